@@ -1,0 +1,1 @@
+"""Preamble assignment and access barring for devices that wake together."""

@@ -1,0 +1,5 @@
+"""``python -m corra``."""
+
+from corra.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Events → slots → the full joint distribution, or pairwise moments."""

@@ -1,0 +1,150 @@
+"""Cutting a cell's events into slots. Only busy slots are held, so empty ones cost nothing."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from corra.estimate.patterns import Patterns, offsets
+from corra.ingest.events import ANONYMOUS, Events
+from corra.kernels import Ints, Longs, kernel, lean_kernel
+from corra.threads import parallel_map, spans
+
+_SPAN_EVENTS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Activity:
+    """Which devices of a cell were active in which slots. Slots count from the Unix epoch."""
+
+    cell_id: str
+    device_ids: pa.Array
+    slot_ns: int
+    first: int
+    """The window's first slot; ``patterns.slots`` is its length."""
+    busy: Longs
+    """The slot of each row of ``patterns``, rising."""
+    patterns: Patterns
+
+    @property
+    def stop(self) -> int:
+        """The slot after the window's last."""
+        return self.first + int(self.patterns.slots)
+
+    def between(self, first: int, stop: int) -> "Activity":
+        """The part of the window from slot ``first`` up to ``stop``, over the same devices."""
+        first = min(max(first, self.first), self.stop)
+        stop = max(min(stop, self.stop), first)
+        low, high = np.searchsorted(self.busy, [first, stop])
+        patterns = self.patterns.between(low, high, stop - first)
+        return replace(self, first=first, busy=self.busy[low:high], patterns=patterns)
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of the activity, the same however the events were ordered, repeated or saved."""
+        digest = hashlib.sha256(f"{self.slot_ns} {self.first} {self.stop} {len(self.busy)}\n".encode())
+        ids = self.device_ids.cast(pa.large_binary())
+        text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(ids)], ids), pa.scalar(b"\0", ids.type))
+        digest.update(text[0].as_buffer())
+        patterns = self.patterns
+        for array in (self.busy, patterns.starts, patterns.members, patterns.anonymous, patterns.counts):
+            digest.update(array.data)
+        return digest.hexdigest()
+
+
+def cut_into_slots(events: Events, slot_ns: int) -> Activity:
+    """A device is active in each slot that holds one of its events; every anonymous event counts."""
+    busy, starts = _find_slots(events.times_ns, slot_ns)
+    if len(busy):
+        members = events.devices.copy()
+    else:
+        slots, members = _sort_by_slot(events, slot_ns)
+        busy, starts = _find_slots(slots, 1)
+    lengths, anonymous = np.empty(len(busy), np.int64), np.empty(len(busy), np.int32)
+    devices = len(events.device_ids)
+    parallel_map(
+        lambda span: _tidy_slots(starts, members, lengths, anonymous, *span),
+        spans(len(busy), len(busy) * _SPAN_EVENTS // len(members)),
+    )
+    if lengths.sum() < len(members):
+        starts, members = offsets(lengths), members[members != ANONYMOUS]
+    first, last = int(busy[0]), int(busy[-1])
+    patterns = Patterns(devices, starts, members, anonymous, np.ones(len(busy)), float(last - first + 1))
+    return Activity(events.cell_id, events.device_ids, slot_ns, first, busy, patterns)
+
+
+def _sort_by_slot(events: Events, slot_ns: int) -> tuple[Longs, Ints]:
+    slots = events.times_ns // slot_ns
+    first, bits = int(slots.min()), len(events.device_ids).bit_length()
+    if (int(slots.max()) - first).bit_length() + bits > 63:
+        order = np.argsort(slots)
+        return slots[order], events.devices[order]
+    # Sorting one packed key in place is several times faster than sorting indices.
+    slots -= first
+    slots <<= bits
+    slots += events.devices + 1
+    slots.sort()
+    members = (slots & ((1 << bits) - 1)).astype(np.int32) - np.int32(1)
+    slots >>= bits
+    slots += first
+    return slots, members
+
+
+@kernel
+def _find_slots(times: Longs, length: int) -> tuple[Longs, Longs]:
+    """The busy slots and where each one's events start, or nothing if the slots are out of order."""
+    busy, starts = np.empty(len(times), np.int64), np.empty(len(times) + 1, np.int64)
+    count, opens = 0, 0
+    for event in range(len(times)):
+        if count and times[event] < opens:
+            return busy[:0].copy(), starts[:0].copy()
+        if count == 0 or times[event] - length >= opens:
+            busy[count], starts[count] = times[event] // length, event
+            opens = busy[count] * length
+            count += 1
+    starts[count] = len(times)
+    return busy[:count].copy(), starts[: count + 1].copy()
+
+
+@kernel
+def _tidy_slots(starts: Longs, members: Ints, lengths: Longs, anonymous: Ints, first: int, stop: int) -> None:
+    """Sort each slot's devices in place, count its anonymous events, and blank its repeats."""
+    unsorted = np.empty(256, np.int32)
+    for row in range(first, stop):
+        slot = members[starts[row] : starts[row + 1]]
+        if len(slot) <= len(unsorted):
+            _sort_by_rank(slot, unsorted)
+        else:
+            slot.sort()
+        previous = ANONYMOUS
+        lengths[row] = anonymous[row] = 0
+        for place in range(len(slot)):
+            if slot[place] == ANONYMOUS:
+                anonymous[row] += 1
+            elif slot[place] == previous:
+                slot[place] = ANONYMOUS
+            else:
+                previous = slot[place]
+                lengths[row] += 1
+
+
+@lean_kernel
+def _sort_by_rank(values: Ints, scratch: Ints) -> None:
+    """Sort a few values by counting the smaller ones, which vectorises and has no branch to mispredict."""
+    count = len(values)
+    padded = (count + 15) & -16
+    for place in range(padded):
+        scratch[place] = values[place] if place < count else 2_147_483_647
+    for place in range(count):
+        values[place] = -2
+    for place in range(count):
+        rank = np.int32(0)
+        for other in range(padded):
+            rank = np.int32(rank + np.int32(scratch[other] < scratch[place]))
+        values[rank] = scratch[place]
+    for place in range(1, count):  # Equal values have one rank, and leave gaps after it.
+        if values[place] == -2:
+            values[place] = values[place - 1]

@@ -1,0 +1,172 @@
+"""Events: the batches that readers yield, and their compact form for one cell."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from corra.limits import MAX_DEVICES, MAX_EVENTS, check_limit
+from corra.threads import parallel_map
+
+DEFAULT_CELL = "default"
+ANONYMOUS = -1
+TIME_TYPE = pa.timestamp("ns", "UTC")
+
+SCHEMA = pa.schema([("timestamp", TIME_TYPE), ("device_id", pa.string()), ("cell_id", pa.string())])
+"""A batch of events. A null ``device_id`` is an anonymous access, and a null or absent ``cell_id`` is the
+default cell. Readers may leave either id dictionary-encoded."""
+
+_MERGE_AT = 4_000_000
+"""Batch dictionaries are merged once they hold this many ids, which bounds the memory for text."""
+
+
+@dataclass(frozen=True)
+class Events:
+    """One cell's events, in any order."""
+
+    cell_id: str
+    device_ids: pa.Array
+    """The distinct ids, sorted, so that results do not depend on the order of the input."""
+    times_ns: NDArray[np.int64]
+    devices: NDArray[np.int32]
+    """For each event, an index into ``device_ids``, or ``ANONYMOUS``."""
+
+    def select(self, rows: slice | NDArray[np.int64] | NDArray[np.bool_], cell_id: str = "") -> "Events":
+        """Some of the events, with only the ids that they use."""
+        devices = self.devices[rows]
+        if len(devices) * 8 < len(self.device_ids):
+            used = np.unique(devices[devices != ANONYMOUS])
+            devices = np.where(devices == ANONYMOUS, ANONYMOUS, np.searchsorted(used, devices))
+        else:
+            seen = np.zeros(len(self.device_ids) + 1, np.bool_)
+            seen[devices] = True
+            used = np.flatnonzero(seen[:-1])
+            devices = np.append(np.cumsum(seen[:-1]) - 1, ANONYMOUS).astype(np.int32)[devices]
+        ids = self.device_ids.take(used)
+        return Events(cell_id or self.cell_id, ids, self.times_ns[rows], devices.astype(np.int32, copy=False))
+
+    def to_batch(self) -> pa.RecordBatch:
+        """The events as a batch without ``cell_id``."""
+        codes = pa.array(self.devices, mask=self.devices == ANONYMOUS)
+        devices = pa.DictionaryArray.from_arrays(codes, self.device_ids, safe=False)
+        return pa.record_batch({"timestamp": pa.array(self.times_ns, TIME_TYPE), "device_id": devices})
+
+
+class _Ids:
+    """A text column that arrives in batches, each with a dictionary of its own."""
+
+    def __init__(self, what: str, where: str) -> None:
+        self._what, self._where = what, where
+        self._known = pa.array([], pa.large_string())
+        self._unmerged: list[pa.Array] = []
+        self._codes: list[NDArray[np.int32] | int] = []
+        self._to_known: list[NDArray[np.int32]] = []
+
+    def append(self, column: pa.Array) -> None:
+        if not pa.types.is_dictionary(column.type):
+            column = column.dictionary_encode()
+        codes = column.indices.cast(pa.int32())
+        self._codes.append((codes.fill_null(ANONYMOUS) if codes.null_count else codes).to_numpy())
+        self._unmerged.append(column.dictionary.cast(pa.large_string()))
+        if sum(map(len, self._unmerged)) > _MERGE_AT + len(self._known):
+            self._merge()
+
+    def append_constant(self, text: str, count: int) -> None:
+        self._codes.append(count)
+        self._unmerged.append(pa.array([text], pa.large_string()))
+
+    def _merge(self) -> None:
+        encoded = pa.concat_arrays([self._known, *self._unmerged]).dictionary_encode()
+        codes = encoded.indices.fill_null(ANONYMOUS).to_numpy()[len(self._known) :]
+        self._to_known += np.split(codes, np.cumsum([len(ids) for ids in self._unmerged]))[:-1]
+        self._known, self._unmerged = encoded.dictionary, []
+        check_limit(len(self._known), MAX_DEVICES, self._what, self._where, "is that the right column?")
+
+    def only(self) -> str | None:
+        """The one id, if all rows have the same."""
+        self._merge()
+        whole = all(isinstance(codes, int) or codes.min() >= 0 for codes in self._codes)
+        return self._known[0].as_py() if len(self._known) == 1 and whole else None
+
+    def finish(self) -> tuple[pa.Array, NDArray[np.int32]]:
+        """The sorted distinct ids that occur, and each row's index into them."""
+        if self._unmerged:
+            self._merge()
+        used = np.zeros(len(self._known) + 1, np.bool_)
+
+        def mark(batch: int) -> None:
+            codes, to_known = self._codes[batch], self._to_known[batch]
+            seen = np.zeros(len(to_known) + 1, np.bool_)
+            seen[0 if isinstance(codes, int) else codes] = True
+            used[to_known[seen[:-1]]] = True
+
+        for batch, to_known in enumerate(self._to_known):
+            if not used[to_known].all():  # A dictionary may hold ids that no row uses.
+                mark(batch)
+        order = pc.sort_indices(self._known).to_numpy().astype(np.int64)
+        order = order[used[order]]
+        rank = np.full(len(self._known) + 1, ANONYMOUS, np.int32)
+        rank[order] = np.arange(len(order))
+        ends = np.cumsum([0, *(codes if isinstance(codes, int) else len(codes) for codes in self._codes)])
+        result = np.empty(ends[-1], np.int32)
+
+        def translate(batch: int) -> None:
+            codes, table = self._codes[batch], rank[np.append(self._to_known[batch], ANONYMOUS)]
+            if isinstance(codes, int):
+                result[ends[batch] : ends[batch + 1]] = table[0]
+            else:
+                np.take(table, codes, out=result[ends[batch] : ends[batch + 1]], mode="wrap")
+
+        parallel_map(translate, range(len(self._codes)))
+        self._codes.clear()
+        return self._known.take(order).cast(pa.string()), result
+
+
+def collect(batches: Iterable[pa.RecordBatch], where: str, cell_id: str = DEFAULT_CELL) -> list[Events]:
+    """Gather batches into one :class:`Events` per cell, sorted by cell id.
+
+    ``where`` names the input in errors, and ``cell_id`` is the cell of events that name none.
+    """
+    times: list[NDArray[np.int64]] = []
+    devices, cells = _Ids("distinct devices", where), _Ids("distinct cells", where)
+    count = 0
+    for batch in batches:
+        if not batch.num_rows:
+            continue
+        count += batch.num_rows
+        check_limit(count, MAX_EVENTS, "events", where, "take a shorter window or fewer cells at a time")
+        times.append(batch["timestamp"].view(pa.int64()).to_numpy())
+        devices.append(batch["device_id"])
+        if "cell_id" not in batch.schema.names:
+            cells.append_constant(cell_id, batch.num_rows)
+        elif batch["cell_id"].null_count:
+            cells.append(batch["cell_id"].cast(pa.string()).fill_null(cell_id))
+        else:
+            cells.append(batch["cell_id"])
+    if not count:
+        return []
+    only = cells.only()
+    device_ids, device_codes = devices.finish()
+    events = Events(only or cell_id, device_ids, _join(times), device_codes)
+    if only is not None:
+        return [events]
+    cell_ids, cell_codes = cells.finish()
+    order = np.argsort(cell_codes.astype(np.min_scalar_type(len(cell_ids))), kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(cell_codes))[:-1])
+    return [events.select(rows, name) for name, rows in zip(cell_ids.to_pylist(), groups, strict=True)]
+
+
+def _join(pieces: list[NDArray[np.int64]]) -> NDArray[np.int64]:
+    """Concatenate on all cores, freeing each piece once it is copied."""
+    ends = np.cumsum([0, *map(len, pieces)])
+    joined = np.empty(ends[-1], np.int64)
+
+    def copy(piece: int) -> None:
+        joined[ends[piece] : ends[piece + 1]] = pieces[piece]
+        pieces[piece] = joined[:0]
+
+    parallel_map(copy, range(len(pieces)))
+    return joined
