@@ -1,0 +1,1 @@
+"""The throughput formula, shared by the optimisers and by everything that judges them."""

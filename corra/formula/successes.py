@@ -1,0 +1,69 @@
+"""Expected successes, slot by slot and device by device."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corra.estimate.patterns import Patterns
+from corra.formula.access import UNIFORM, Chances, Solution, fixed_success, tabulate, uniform_success
+from corra.kernels import Floats, Ints, kernel
+from corra.threads import parallel_map
+
+
+class Successes(NamedTuple):
+    """Expected successes over all the slots, split two ways."""
+
+    by_pattern: Floats
+    by_device: Floats
+    """One entry per device, and a last one for anonymous accesses."""
+
+
+def chances_for(patterns: Patterns, preambles: int, barring_factor: float) -> Chances:
+    """Tabulate the chances up to the largest of these patterns."""
+    return tabulate(preambles, barring_factor, int(patterns.sizes.max(initial=0)))
+
+
+def successes(patterns: Patterns, solution: Solution, preambles: int) -> Successes:
+    """Sum each access's chance of success."""
+    chances = chances_for(patterns, preambles, solution.barring_factor)
+    by_pattern = np.empty(patterns.rows)
+    parts = parallel_map(
+        lambda span: _add_up(patterns, solution.assignment, chances, by_pattern, *span), patterns.spans()
+    )
+    return Successes(by_pattern, np.sum(parts, axis=0))
+
+
+@kernel
+def _add_up(
+    patterns: Patterns, assignment: Ints, chances: Chances, by_pattern: Floats, first: int, stop: int
+) -> Floats:
+    by_device = np.zeros(patterns.devices + 1)
+    loads = np.zeros(chances.preambles + 1, np.int64)  # UNIFORM indexes the spare last entry.
+    for row in range(first, stop):
+        members = patterns.members[patterns.starts[row] : patterns.starts[row + 1]]
+        count = patterns.counts[row]
+        for device in members:
+            loads[assignment[device]] += 1
+        uniform = loads[UNIFORM] + patterns.anonymous[row]
+        each_uniform = 0.0
+        if uniform:
+            for load in loads[:-1]:
+                each_uniform += count * uniform_success(chances, load, uniform)
+        total = patterns.anonymous[row] * each_uniform
+        by_device[-1] += total
+        for device in members:
+            preamble = assignment[device]
+            won = each_uniform
+            if preamble != UNIFORM:
+                won = count * fixed_success(chances, loads[preamble], uniform)
+            by_device[device] += won
+            total += won
+        by_pattern[row] = total
+        for device in members:
+            loads[assignment[device]] = 0
+    return by_device
+
+
+def ceiling(patterns: Patterns, preambles: int) -> float:
+    """The throughput of a perfect scheduler: min(active, N) in each slot."""
+    return float(np.minimum(patterns.sizes, preambles) @ patterns.counts / patterns.slots)

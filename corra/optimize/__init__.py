@@ -1,0 +1,1 @@
+"""The paper's algorithms, the search beyond them, the barring factor and the baselines."""

@@ -1,0 +1,101 @@
+"""Algorithm 2: block coordinate descent on the conflicts between pairs of devices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corra.estimate.moments import Moments
+from corra.formula.access import UNIFORM, Solution
+from corra.formula.approximation import conflicts
+from corra.kernels import Floats, Ints, kernel, lean_kernel
+from corra.optimize.moves import Anchor, away, pick, spare_moves, unanchored
+
+
+class CrowdLoads(NamedTuple):
+    """An assignment, and the load that it puts on each preamble in each of the moments' crowds."""
+
+    moments: Moments
+    assignment: Ints
+    loads: Ints
+
+
+def crowd_loads(moments: Moments, assignment: Ints, preambles: int) -> CrowdLoads:
+    """Tabulate an assignment. The table shares it, and sweeps change it in place."""
+    table = CrowdLoads(moments, assignment, np.zeros((moments.crowds.rows, preambles), np.int32))
+    _fill(table)
+    return table
+
+
+def algorithm2(moments: Moments, start: Ints, preambles: int, rng: np.random.Generator) -> Solution:
+    """Run the paper's Algorithm 2 from ``start`` to a stationary point.
+
+    The moves (16) do not depend on ε, so (17) is needed only once, at the end.
+    """
+    table, free = crowd_loads(moments, start.copy(), preambles), unanchored(len(start))
+    while sweep(table, free, 0.0, rng):
+        pass
+    load, overlap = float(moments.singles.sum()), conflicts(moments, table.assignment, preambles)
+    return Solution(table.assignment, load / (2 * overlap) if 2 * overlap > load else 1.0)
+
+
+@lean_kernel
+def _fill(table: CrowdLoads) -> None:
+    crowds = table.moments.crowds
+    for row in range(len(crowds.counts)):
+        for device in crowds.members[crowds.starts[row] : crowds.starts[row + 1]]:
+            if table.assignment[device] != UNIFORM:
+                table.loads[row, table.assignment[device]] += 1
+
+
+@lean_kernel
+def device_conflicts(table: CrowdLoads, device: int, totals: Floats) -> None:
+    """Fill ``totals`` with the sums of (16) × slots: the device's conflicts on each preamble.
+
+    ``totals`` has a spare last entry, which ``UNIFORM`` indexes.
+    """
+    pairs, woken, assignment = table.moments.pairs, table.moments.crowd_wakeups, table.assignment
+    totals[:] = 0.0
+    first = pairs.starts[device]
+    for entry in range(first, pairs.starts[device + 1]):
+        totals[assignment[entry - first if pairs.dense else pairs.partners[entry]]] += pairs.counts[entry]
+    itself, counts, loads = 0.0, table.moments.crowds.counts, table.loads
+    for row in woken.rows[woken.starts[device] : woken.starts[device + 1]]:
+        count, load = counts[row], loads[row]
+        for preamble in range(len(load)):
+            totals[preamble] += count * load[preamble]
+        itself += count
+    totals[assignment[device]] -= itself
+
+
+@kernel
+def sweep(table: CrowdLoads, anchor: Anchor, chance: float, rng: np.random.Generator) -> int:
+    """Move each fixed device to the preamble where it has the fewest conflicts, and count the moves.
+
+    ``chance`` × the product of two devices' activations is added to their conflicts. It is 0 in the paper.
+    """
+    assignment, loads, woken = table.assignment, table.loads, table.moments.crowd_wakeups
+    singles, preambles = table.moments.singles, loads.shape[1]
+    totals, scores, traffic = np.empty(preambles + 1), np.empty(preambles), np.zeros(preambles + 1)
+    for device in range(len(assignment)):
+        traffic[assignment[device]] += singles[device]
+    moves, spare = 0, spare_moves(anchor, assignment)
+    for device in range(len(assignment)):
+        own, home = int(assignment[device]), anchor.home[device]
+        if own == UNIFORM or (own == home and spare <= 0):
+            continue
+        device_conflicts(table, device, totals)
+        traffic[own] -= singles[device]
+        for preamble in range(preambles):
+            scores[preamble] = -totals[preamble] - chance * singles[device] * traffic[preamble]
+        if home != UNIFORM:
+            scores[home] += anchor.price[device]
+        target = pick(scores, own, rng)
+        traffic[target] += singles[device]
+        if target != own:
+            assignment[device] = target
+            for row in woken.rows[woken.starts[device] : woken.starts[device + 1]]:
+                loads[row, own] -= 1
+                loads[row, target] += 1
+            spare += away(anchor, device, own) - away(anchor, device, target)
+            moves += 1
+    return moves

@@ -1,0 +1,179 @@
+"""The default search: several starts, each ending with the best barring factor that keeps the floor."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from corra.estimate.patterns import Wakeups, wakeups
+from corra.formula.access import UNIFORM, Solution
+from corra.formula.profile import load_profile, uniform_profile
+from corra.kernels import Ints, Mask
+from corra.optimize.barring import best_barring, ranked_barring
+from corra.optimize.choice import Estimate
+from corra.optimize.continuity import chance_gain, moved
+from corra.optimize.effort import Effort
+from corra.optimize.floor import Floor
+from corra.optimize.improve import Start, improve_exactly, improve_pairs
+from corra.optimize.moves import Anchor
+from corra.options import Options
+from corra.threads import parallel_map, thread_count
+
+_HEATS = (1.0, 0.5, 2.0, 0.5)
+_REHEAT = 0.4
+"""A search that continues from an earlier result is heated by this share, so that it builds on it."""
+_AS_GOOD = 0.997
+"""Among results this close to the best, the one that moves the fewest devices wins."""
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What to search, and within which bounds."""
+
+    estimate: Estimate
+    options: Options
+    assignable: Mask
+    home: Ints
+    """Each device's preamble in the current version, or ``UNIFORM``."""
+    cap: int
+    """The most devices that may leave home."""
+    caution: float = 1.0
+    """A move from home must gain this many times what chance alone would offer."""
+
+    @cached_property
+    def fixed(self) -> Mask:
+        """The devices that get a preamble: those that can take one, and were seen or have one already."""
+        return self.assignable & ((self.estimate.moments.singles > 0) | (self.home != UNIFORM))
+
+    @cached_property
+    def floor(self) -> Floor:
+        options = self.options
+        return Floor.on(
+            self.estimate.patterns, options.preambles, options.fairness, options.continuous_barring
+        )
+
+    @cached_property
+    def standard_throughput(self) -> float:
+        profile = uniform_profile(self.estimate.patterns, self.options.preambles)
+        return profile.throughput(best_barring(profile, self.options.continuous_barring))
+
+    @cached_property
+    def woken(self) -> Wakeups:
+        return wakeups(self.estimate.patterns)
+
+    @cached_property
+    def anchor(self) -> Anchor:
+        """Prices in conflicts. In a slot with m others, the load on a preamble varies by about m / N."""
+        patterns, preambles = self.estimate.patterns, self.options.preambles
+        price = np.zeros(patterns.devices)
+        if (self.home != UNIFORM).any():
+            price = chance_gain(patterns, patterns.counts * (patterns.sizes - 1) / preambles, preambles)
+        return Anchor(self.home, self.caution * price, self.cap)
+
+
+class Found(NamedTuple):
+    """A solution and its throughput on the fitting data."""
+
+    solution: Solution
+    throughput: float
+    fair: bool
+
+
+def search(
+    problem: Problem, effort: Effort, earlier: Ints | None = None, seconds: float | None = None
+) -> Solution | None:
+    """The best solution found that keeps the floor and beats standard access on the fitting data, if any.
+
+    Starts continue from ``earlier`` where it is given. With ``seconds``, ever longer starts follow one
+    another for that long.
+    """
+    if not problem.fixed.any() or problem.options.preambles == 1:
+        return None
+    if np.count_nonzero(problem.fixed) <= problem.options.preambles:
+        effort, seconds = Effort(1, 0, 0, effort.sweeps), None  # One descent ends with no conflict.
+    if seconds is None:
+        results = parallel_map(lambda index: _run(problem, effort, earlier, index), range(effort.starts))
+    else:
+        results = _run_for(problem, effort, earlier, seconds)
+    better = problem.standard_throughput * (1 + _ROUNDING)
+    results = [found for found in results if found.fair and found.throughput > better]
+    if not results:
+        return None
+    enough = _AS_GOOD * max(found.throughput for found in results)
+    return min(
+        (found for found in results if found.throughput >= enough),
+        key=lambda found: (
+            np.count_nonzero(moved(found.solution.assignment, problem.home)),
+            -found.throughput,
+        ),
+    ).solution
+
+
+def _run_for(problem: Problem, effort: Effort, earlier: Ints | None, seconds: float) -> list[Found]:
+    patterns, threads = problem.estimate.patterns, thread_count()
+    collision_free = float(patterns.sizes @ patterns.counts) / patterns.slots * (1 - _ROUNDING)
+    # A token start compiles the kernels, which must not use up the search's time.
+    results = [_run(problem, effort.scaled(0.01), earlier, 1)]
+    deadline = time.monotonic() + seconds
+
+    def keep_going(index: int) -> None:
+        scale = 0.25
+        while scale > 0.02 and all(found.throughput < collision_free for found in results):
+            began = time.monotonic()
+            results.append(_run(problem, effort.scaled(scale), earlier, index))
+            now = time.monotonic()
+            scale *= min(1.6, 0.9 * (deadline - now) / (now - began))
+            scale = min(scale, 1000) if deadline - now > (now - began) / 10 else 0
+            index += threads
+
+    parallel_map(keep_going, range(threads))
+    return results
+
+
+def _run(problem: Problem, effort: Effort, earlier: Ints | None, index: int) -> Found:
+    """One start. When there is something to continue from, the first start only descends from it."""
+    options, estimate = problem.options, problem.estimate
+    rng = np.random.default_rng([options.seed, index])
+    known = problem.home if earlier is None else np.where(earlier == UNIFORM, problem.home, earlier)
+    fresh = rng.integers(options.preambles, size=len(known), dtype=np.int32)
+    assignment = np.where(problem.fixed, np.where(known == UNIFORM, fresh, known), UNIFORM).astype(np.int32)
+    only_descend = index == 0 and bool((known != UNIFORM).any())
+    heat = 0.0 if only_descend else _HEATS[index // 2 % len(_HEATS)] * (1 if earlier is None else _REHEAT)
+    start = Start(options.preambles, effort, heat, rng)
+    if estimate.algorithm == "2" or not only_descend:
+        assignment = improve_pairs(estimate.moments, assignment, problem.anchor, start)
+    best = _with_barring(problem, assignment)
+    if estimate.algorithm == "1":
+        latest = best
+        for attempt in (start, replace(start, heat=0.0)):
+            floor, woken = problem.floor, problem.woken
+            assignment = improve_exactly(
+                floor, woken, latest.solution, problem.anchor, problem.caution, attempt
+            )
+            latest = _with_barring(problem, assignment)
+        return latest if latest.fair or not best.fair else best
+    return best
+
+
+def _with_barring(problem: Problem, assignment: Ints) -> Found:
+    """Give an assignment the best barring factor that keeps the floor, repairing it if that costs less."""
+    options, patterns = problem.options, problem.estimate.patterns
+    profile = load_profile(patterns, assignment, options.preambles)
+    factors = ranked_barring(profile, options.continuous_barring)
+    best = Found(Solution(assignment, float(factors[0])), profile.throughput(factors[0]), False)
+    if not options.fairness or problem.floor.holds(best.solution):
+        return best._replace(fair=True)
+    to_beat = problem.standard_throughput
+    if best.throughput <= to_beat:
+        return best
+    repaired = problem.floor.repaired(best.solution, problem.woken, problem.anchor)
+    if problem.floor.holds(repaired):
+        throughput = load_profile(patterns, repaired.assignment, options.preambles).throughput(factors[0])
+        best, to_beat = Found(repaired, throughput, True), max(to_beat, throughput)
+    for factor, throughput in zip(factors[1:].tolist(), profile.curve(factors[1:]).tolist(), strict=True):
+        if throughput > to_beat and problem.floor.holds(Solution(assignment, factor)):
+            return Found(Solution(assignment, factor), throughput, True)
+    return best
