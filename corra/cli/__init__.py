@@ -1,0 +1,1 @@
+"""The command line. Commands import their heavy dependencies only when they run."""

@@ -1,0 +1,24 @@
+"""``corra optimize``."""
+
+from corra.cli.flags import NO_OPTIONS, NO_READ_OPTIONS, JsonFlag, OptionFlags, Paths, ReadFlags
+from corra.cli.output import progress
+from corra.cli.summary import print_configurations
+
+
+def optimize(
+    *paths: Paths,
+    as_json: JsonFlag = False,
+    options: OptionFlags = NO_OPTIONS,
+    read: ReadFlags = NO_READ_OPTIONS,
+) -> None:
+    """Traces in, one configuration per cell out, with no Prefect and no store."""
+    with progress("Reading"):
+        from corra.ingest.read import read_device_list, read_events
+        from corra.pipeline.cells import configure_all
+
+        assignable = read_device_list(options.assignable, read) if options.assignable else None
+        configurations = configure_all(read_events(paths, read, options.slot_ns), options, assignable)
+    if as_json:
+        print("[" + ",\n".join(each.to_json().rstrip() for each in configurations) + "]")
+    else:
+        print_configurations(configurations)

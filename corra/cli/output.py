@@ -1,0 +1,78 @@
+"""Results go to standard output; progress and notices go to standard error. Ids are never markup."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.status import Status
+from rich.text import Text
+
+_QUIET_S = 5.0
+"""Without a terminal, progress is a line at most this often."""
+
+errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that an id cannot steer the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def print_json(data: object) -> None:
+    """Print plain data as JSON."""
+    print(json.dumps(data, indent=2, default=str))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print aligned columns, one line a row, so that the output can be searched and piped."""
+    lines = [[printable(str(value)) for value in row] for row in ([header] if header else []) + list(rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(value.ljust(width) for value, width in zip(line, widths, strict=True)).rstrip())
+
+
+class _Notices(logging.Handler):
+    """Shows the library's warnings as notices, and its INFO records as progress."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.status: Status | None = None
+        self._shown = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = printable(record.getMessage())
+        if record.levelno > logging.INFO:
+            errors.print(f"notice: {message}")
+        elif self.status is not None:
+            self.status.update(Text(message))
+        elif time.monotonic() - self._shown > _QUIET_S:
+            self._shown = time.monotonic()
+            errors.print(f"… {message}")
+
+
+_notices = _Notices()
+
+
+def show_notices() -> None:
+    """Send the library's log to standard error."""
+    log = logging.getLogger("corra")
+    log.setLevel(logging.INFO)
+    log.addHandler(_notices)
+    log.propagate = False
+
+
+@contextmanager
+def progress(message: str) -> Iterator[None]:
+    """On a terminal, show a spinner with the latest step while the block runs."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    with errors.status(message) as _notices.status:
+        try:
+            yield
+        finally:
+            _notices.status = None

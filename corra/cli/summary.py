@@ -1,0 +1,77 @@
+"""Configurations as a radio engineer reads them."""
+
+from collections.abc import Sequence
+
+from corra.cli.output import print_table, printable
+from corra.publish.configuration import Configuration
+from corra.radio import NO_BARRING
+
+
+def barring_text(factor: float) -> str:
+    """A barring factor, or that there is none."""
+    return "none" if factor == NO_BARRING else f"{factor:.3g}"
+
+
+def algorithm_text(algorithm: str) -> str:
+    """The name of what made a configuration."""
+    return "standard access" if algorithm == "standard" else f"Algorithm {algorithm}"
+
+
+def print_configuration(configuration: Configuration) -> None:
+    """Print one configuration in full."""
+    evidence, provenance = configuration.evidence, configuration.provenance
+    version = f", version {configuration.version}" if configuration.version else ""
+    print(f"Cell {printable(configuration.cell_id)}{version}")
+    rows = [
+        ("Devices", f"{provenance.devices:,}; {len(configuration.assignment):,} with a fixed preamble"),
+        ("Slots", f"{provenance.slots:,} of {configuration.slot}; {provenance.busy_slots:,} busy"),
+        ("Preambles", f"{configuration.preambles}"),
+    ]
+    if configuration.algorithm != "standard" and provenance.algorithm_reason:
+        rows.append(("Algorithm", f"{provenance.algorithm_reason} ({provenance.estimate})"))
+    else:
+        rows.append(("Algorithm", algorithm_text(configuration.algorithm)))
+    slots = "held-out slots" if evidence.held_out else "the fitting data"
+    rows += [
+        ("Barring factor", barring_text(configuration.barring_factor)),
+        ("Throughput", f"{evidence.throughput:.4g} successes per slot, on {slots}"),
+        ("Standard access", f"{evidence.standard_throughput:.4g}; the gain is {evidence.gain:+.1%}"),
+    ]
+    if configuration.assignment and evidence.worst_device_ratio is not None:
+        rows.append(
+            ("Worst device", f"{evidence.worst_device_ratio:.0%} of its successes under standard access")
+        )
+    if sizing := evidence.sizing:
+        matches = f"{sizing.least_preambles} preambles match standard access with {configuration.preambles}"
+        rows.append(("Sizing", f"{matches}; {sizing.preambles_saved} saved"))
+    if provenance.parent_version:
+        changes = provenance.changes
+        counts = f"{changes.moved:,} moved, {changes.added:,} added, {changes.removed:,} removed"
+        rows.append(("Changes", f"{counts}, against version {provenance.parent_version}"))
+    print_table((), [(f"  {name}", value) for name, value in [*rows, ("Why", configuration.reason)]])
+
+
+def print_configurations(configurations: Sequence[Configuration]) -> None:
+    """Print a few configurations in full, or many as a table."""
+    if len(configurations) <= 3:
+        for configuration in configurations:
+            print_configuration(configuration)
+        return
+    print_table(
+        ("cell", "devices", "slots", "algorithm", "barring", "throughput", "standard", "gain"),
+        (
+            (
+                each.cell_id,
+                f"{each.provenance.devices:,}",
+                f"{each.provenance.slots:,}",
+                each.algorithm,
+                barring_text(each.barring_factor),
+                f"{each.evidence.throughput:.4g}",
+                f"{each.evidence.standard_throughput:.4g}",
+                f"{each.evidence.gain:+.1%}",
+            )
+            for each in configurations
+        ),
+    )
+    assigned = sum(each.algorithm != "standard" for each in configurations)
+    print(f"{len(configurations):,} cells: {assigned:,} with fixed preambles, the rest on standard access")

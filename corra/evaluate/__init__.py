@@ -1,0 +1,1 @@
+"""Judging a configuration: the gate, sizing, the simulator and activity models."""

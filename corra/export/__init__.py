@@ -1,0 +1,1 @@
+"""Configurations → network management."""

@@ -1,0 +1,125 @@
+"""The settings file: everything that a run needs to know."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, ValidationInfo, model_validator
+
+from corra.durations import Duration, to_ns
+from corra.errors import InputError
+from corra.export.settings import ExportTarget, PushTarget
+from corra.files import describe_os_error
+from corra.ingest.options import ReadOptions
+from corra.options import Options
+from corra.validation import LocalPath, Strict, overridden, validated
+
+_LARGEST_FILE = 16 << 20
+
+
+def _from_settings_folder(source: str, info: ValidationInfo) -> str:
+    return str(info.context / Path(source).expanduser()) if info.context and "://" not in source else source
+
+
+class Schedule(Strict):
+    """When ``corra serve`` runs."""
+
+    cron: str | None = None
+    interval: Duration | None = None
+    timezone: str = "UTC"
+    """The zone that ``cron`` is read in."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.cron is None) == (self.interval is None):
+            raise ValueError("give either cron or interval")
+        return self
+
+
+class RunOptions(Strict):
+    """What a run works on, and where."""
+
+    store: LocalPath | None = None
+    """The store's folder; it is made if need be."""
+
+    window: Duration | None = None
+    """Work on this much time before each cell's latest event. By default on everything stored."""
+
+    retention: Duration | None = None
+    """Remove stored days that lie this long before a cell's latest event. By default keep them all."""
+
+    quiet_after: Duration | None = None
+    """Warn about a source that has brought nothing new for this long. By default 1d when serving."""
+
+    dask: str | None = None
+    """Address of a Dask scheduler to run the cells on, as in tcp://127.0.0.1:8786."""
+
+    metrics: LocalPath | None = None
+    """Write the status to this Prometheus text file after each run."""
+
+    @model_validator(mode="after")
+    def _retention_covers_window(self) -> Self:
+        if self.retention and self.window and to_ns(self.retention) < to_ns(self.window):
+            raise ValueError(f"retention ({self.retention}) must be at least the window ({self.window})")
+        return self
+
+
+class Settings(RunOptions):
+    """A whole settings file."""
+
+    sources: tuple[Annotated[str, AfterValidator(_from_settings_folder)], ...] = ()
+    schedule: Schedule | None = None
+    read: ReadOptions = ReadOptions()
+    options: Options = Options()
+    cells: dict[str, Options] = {}
+    """Per cell, the options that differ from ``options``."""
+    exports: tuple[ExportTarget, ...] = ()
+    push: tuple[PushTarget, ...] = ()
+
+    @model_validator(mode="after")
+    def _overrides_fit(self) -> Self:
+        for cell_id in self.cells:
+            try:
+                self.options_for(cell_id)
+            except InputError as error:
+                raise ValueError(f"cells.{cell_id}: {error}") from None
+        return self
+
+    def options_for(self, cell_id: str) -> Options:
+        """The options of one cell."""
+        return overridden(self.options, self.cells[cell_id]) if cell_id in self.cells else self.options
+
+    def with_flags(
+        self, sources: tuple[str, ...], run: RunOptions, options: Options, read: ReadOptions
+    ) -> "Settings":
+        """These settings with the command line laid over them, the per-cell options included."""
+        flags = options.model_dump(exclude_unset=True)
+        merged = self.model_dump(exclude_unset=True) | run.model_dump(exclude_unset=True)
+        merged["sources"] = sources or self.sources
+        merged["read"] = merged.get("read", {}) | read.model_dump(exclude_unset=True)
+        merged["options"] = merged.get("options", {}) | flags
+        merged["cells"] = {cell_id: own | flags for cell_id, own in merged.get("cells", {}).items()}
+        return validated(Settings, merged)
+
+
+def load_settings(path: Path) -> Settings:
+    """Read a TOML settings file. Paths in it are relative to its folder."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(describe_os_error(error)) from None
+    if len(content) > _LARGEST_FILE:
+        raise InputError(f"{path}: larger than {_LARGEST_FILE >> 20} MiB, so not a settings file")
+    try:
+        # Windows editors add a byte-order mark or write UTF-16; JSON's rules for telling them apart fit TOML too.
+        text = content.decode(json.detect_encoding(content))
+        table = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    return validated(Settings, table, str(path), path.absolute().parent)

@@ -1,0 +1,1 @@
+"""The configuration, and the store of traces and versions."""

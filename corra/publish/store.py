@@ -1,0 +1,249 @@
+"""The store: a plain folder that holds each cell's immutable versions, and which one is current.
+
+Every change ends in one atomic rename, and writers hold the store's lock. Readers need none.
+"""
+
+import getpass
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+from urllib.parse import unquote
+
+from filelock import FileLock, Timeout
+from pydantic import AwareDatetime, ValidationError
+
+from corra.errors import InputError, StoreError
+from corra.files import PARTIAL_SUFFIX, describe_os_error, safe_name, sha256, write_atomically
+from corra.publish.configuration import Configuration, Record, choose_cell_id, parse_configurations
+from corra.validation import explain
+
+STORE_FORMAT = 1
+
+log = logging.getLogger(__name__)
+Stored = TypeVar("Stored", bound=Record)
+
+
+class VersionEntry(Record):
+    """What a listing shows of a version, and the digest that its file must have."""
+
+    version: int
+    published_at: AwareDatetime
+    sha256: str
+    algorithm: str
+    preambles: int
+    barring_factor: float
+    assigned_devices: int
+    gain: float
+
+
+class Move(Record):
+    """One move of the pointer."""
+
+    at: AwareDatetime
+    by: str
+    to: int
+    why: str
+
+
+class Pointer(Record):
+    """A cell's ``current.json``."""
+
+    cell_id: str
+    current: int | None = None
+    held: bool = False
+    """Set by a rollback: runs leave the cell alone until it is released."""
+    versions: list[VersionEntry] = []
+    history: list[Move] = []
+
+
+def read_record(path: Path, model: type[Stored]) -> Stored | None:
+    """Read one of the store's JSON files; ``None`` if there is none yet."""
+    try:
+        return model.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise StoreError(describe_os_error(error)) from None
+    except ValidationError as error:
+        raise StoreError(f"{path}: damaged ({explain(error)}); restore it from a backup") from None
+
+
+def write_record(path: Path, record: Record) -> None:
+    """Replace one of the store's JSON files."""
+    write_atomically(path, record.model_dump_json(indent=1) + "\n")
+
+
+def read_checked(path: Path, digest: str) -> bytes:
+    """Read a file that must have this SHA-256 digest."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise StoreError(describe_os_error(error)) from None
+    if sha256(content) != digest:
+        raise StoreError(f"{path}: damaged (it does not match its digest); restore it from a backup")
+    return content
+
+
+class Store:
+    """A folder of traces and versions. With ``create``, the first write makes it."""
+
+    def __init__(self, path: str | PathLike[str], *, create: bool = False) -> None:
+        self.path = Path(path)
+        self._marker = self.path / "store.json"
+        if self._marker.exists():
+            self._check_format()
+        elif not create:
+            raise StoreError(f"{self.path}: not a corra store; `corra run` or `corra ingest` makes one")
+        elif self.path.exists() and not self.path.is_dir():
+            raise StoreError(f"{self.path}: is a file; a store is a folder")
+        elif any((self.path / name).exists() for name in ("cells", "traces", "work")):
+            raise StoreError(
+                f"{self.path}: has no store.json, yet is in use; choose a new folder for the store"
+            )
+
+    def _check_format(self) -> None:
+        try:
+            found = int(json.loads(self._marker.read_bytes())["format_version"])
+        except (OSError, ValueError, KeyError, TypeError):
+            raise StoreError(f"{self._marker}: damaged; restore it from a backup") from None
+        if found > STORE_FORMAT:
+            raise StoreError(f"{self.path}: store format {found} is newer than {STORE_FORMAT}; upgrade corra")
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Be the only writer, waiting for another if need be. The lock dies with its process."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.path.resolve() / ".lock", is_singleton=True, thread_local=False)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            log.warning("%s: waiting for another run to finish", self.path)
+            lock.acquire()
+        try:
+            if not self._marker.exists():
+                write_atomically(self._marker, json.dumps({"format_version": STORE_FORMAT}) + "\n")
+            yield
+        finally:
+            lock.release()
+
+    def cells(self) -> list[str]:
+        """The ids of the cells that have a version, sorted."""
+        found = []
+        for path in self.path.glob("cells/*/current.json"):
+            name = path.parent.name  # Only a name that was cut short cannot be turned back into its id.
+            pointer = read_record(path, Pointer) if "~" in name else None
+            found.append(pointer.cell_id if pointer else unquote(name))
+        return sorted(found)
+
+    def cell_folder(self, cell_id: str) -> Path:
+        """Where a cell's versions and records are kept."""
+        return self.path / "cells" / safe_name(cell_id)
+
+    def version_path(self, cell_id: str, version: int) -> Path:
+        """A version's file."""
+        return self.cell_folder(cell_id) / f"v{version:06d}.json"
+
+    def pointer(self, cell_id: str) -> Pointer:
+        """A cell's versions, its current one, and their history."""
+        return read_record(self.cell_folder(cell_id) / "current.json", Pointer) or Pointer(cell_id=cell_id)
+
+    def resolve_cell(self, cell_id: str | None) -> str:
+        """The named cell if it has a version, or the only cell."""
+        if cell_id is not None and (self.cell_folder(cell_id) / "current.json").exists():
+            return cell_id
+        return choose_cell_id(self.cells(), cell_id, str(self.path))
+
+    def load(self, cell_id: str | None = None, version: int | None = None) -> Configuration:
+        """A version of a cell, checked against its digest. By default the current one, of the only cell."""
+        pointer = self.pointer(self.resolve_cell(cell_id))
+        wanted = pointer.current if version is None else version
+        entry = next((entry for entry in pointer.versions if entry.version == wanted), None)
+        if entry is None:
+            raise InputError(
+                f"{self.path}: cell {pointer.cell_id!r} has no version {wanted}; "
+                f"its latest is {pointer.versions[-1].version}"
+            )
+        path = self.version_path(pointer.cell_id, entry.version)
+        return parse_configurations(read_checked(path, entry.sha256), str(path))[0]
+
+    def publish(self, configuration: Configuration) -> Configuration:
+        """Add a configuration as its cell's next version, and make it current."""
+        with self.lock():
+            pointer = self.finish_publishing(configuration.cell_id)
+            published = configuration.model_copy(update={"version": _next_version(pointer)})
+            content = published.to_json().encode()
+            write_atomically(self.version_path(pointer.cell_id, _next_version(pointer)), content)
+            self._enter(pointer, published, content)
+            return published
+
+    def finish_publishing(self, cell_id: str) -> Pointer:
+        """Enter any version that a killed run wrote but did not point to, so that no number is used twice."""
+        pointer = self.pointer(cell_id)
+        while (path := self.version_path(cell_id, _next_version(pointer))).exists():
+            with self.lock():
+                content = path.read_bytes()
+                pointer = self._enter(pointer, parse_configurations(content, str(path))[0], content)
+        return pointer
+
+    def _enter(self, pointer: Pointer, configuration: Configuration, content: bytes) -> Pointer:
+        entry = VersionEntry(
+            version=_next_version(pointer),
+            published_at=_now(),
+            sha256=sha256(content),
+            algorithm=configuration.algorithm,
+            preambles=configuration.preambles,
+            barring_factor=configuration.barring_factor,
+            assigned_devices=len(configuration.assignment),
+            gain=configuration.evidence.gain,
+        )
+        listed = pointer.model_copy(update={"versions": [*pointer.versions, entry]})
+        return self._move(listed, entry.version, configuration.reason, held=False)
+
+    def rollback(self, cell_id: str | None, to: int, why: str = "") -> Configuration:
+        """Make version ``to`` current, and hold the cell there until it is released."""
+        with self.lock():
+            pointer = self.finish_publishing(self.resolve_cell(cell_id))
+            configuration = self.load(pointer.cell_id, to)
+            self._move(pointer, to, f"rollback: {why}" if why else "rollback", held=True)
+            return configuration
+
+    def release(self, cell_id: str | None = None) -> bool:
+        """Let runs replace a rolled-back version again. Returns whether the cell was held."""
+        with self.lock():
+            pointer = self.pointer(self.resolve_cell(cell_id))
+            if pointer.held and pointer.current is not None:
+                self._move(pointer, pointer.current, "released", held=False)
+            return pointer.held
+
+    def _move(self, pointer: Pointer, to: int, why: str, held: bool) -> Pointer:
+        history = [*pointer.history, Move(at=_now(), by=_user(), to=to, why=why)]
+        moved = pointer.model_copy(update={"current": to, "held": held, "history": history})
+        write_record(self.cell_folder(pointer.cell_id) / "current.json", moved)
+        return moved
+
+    def remove_partial_files(self) -> None:
+        """Remove what killed writers left half-written among the versions."""
+        with self.lock():
+            for pattern in (f".*{PARTIAL_SUFFIX}", f"cells/*/.*{PARTIAL_SUFFIX}"):
+                for path in self.path.glob(pattern):
+                    path.unlink()
+
+
+def _next_version(pointer: Pointer) -> int:
+    return len(pointer.versions) + 1
+
+
+def _now() -> datetime:
+    return datetime.now(UTC).replace(microsecond=0)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # A container's user may have no name.
+        return "unknown"
