@@ -1,9 +1,10 @@
 """Flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
+from pydantic import BaseModel
 
 from corra.ingest.options import ReadOptions
 from corra.options import Options
@@ -17,3 +18,8 @@ Paths = Annotated[str, Parameter(name="path", help="Files, folders, globs or URL
 
 NO_OPTIONS = Options()
 NO_READ_OPTIONS = ReadOptions()
+
+
+def keywords(*groups: BaseModel) -> dict[str, Any]:
+    """The flags that were given, as keyword arguments for the Python API."""
+    return {key: value for group in groups for key, value in group.model_dump(exclude_unset=True).items()}

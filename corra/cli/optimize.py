@@ -1,6 +1,6 @@
 """``corra optimize``."""
 
-from corra.cli.flags import NO_OPTIONS, NO_READ_OPTIONS, JsonFlag, OptionFlags, Paths, ReadFlags
+from corra.cli.flags import NO_OPTIONS, NO_READ_OPTIONS, JsonFlag, OptionFlags, Paths, ReadFlags, keywords
 from corra.cli.output import progress
 from corra.cli.summary import print_configurations
 
@@ -13,11 +13,9 @@ def optimize(
 ) -> None:
     """Traces in, one configuration per cell out, with no Prefect and no store."""
     with progress("Reading"):
-        from corra.ingest.read import read_device_list, read_events
-        from corra.pipeline.cells import configure_all
+        from corra.api.configuring import configure_cells
 
-        assignable = read_device_list(options.assignable, read) if options.assignable else None
-        configurations = configure_all(read_events(paths, read, options.slot_ns), options, assignable)
+        configurations = configure_cells(paths, **keywords(options, read))
     if as_json:
         print("[" + ",\n".join(each.to_json().rstrip() for each in configurations) + "]")
     else:

@@ -1,5 +1,7 @@
 """Activity models: generated traces whose structure is known."""
 
+import inspect
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 import numpy as np
@@ -7,6 +9,7 @@ import pyarrow as pa
 
 from corra.durations import SECOND_NS, since_epoch_ns, to_ns
 from corra.errors import InputError
+from corra.evaluate.options import ModelName, ModelOptions
 from corra.ingest.events import TIME_TYPE
 from corra.kernels import Longs
 from corra.limits import MAX_DEVICES, MAX_EVENTS, check_limit
@@ -96,6 +99,23 @@ def beta_arrivals(devices: int = 30_000, *, start: datetime = START, seed: int =
     """Traffic model 2 of 3GPP TR 37.868: each device wakes once, at a Beta(3, 4) time within 10 s."""
     _check(devices, 1, 1, devices)
     return _arrivals(10 * np.random.default_rng(seed).beta(3, 4, devices), start)
+
+
+MODELS: dict[ModelName, Callable[..., pa.Table]] = {
+    "groups": groups,
+    "spatial": spatial,
+    "independent": independent,
+    "uniform": uniform_arrivals,
+    "beta": beta_arrivals,
+}
+
+
+def generate(name: ModelName, options: ModelOptions, slot: str, seed: int) -> pa.Table:
+    """Draw a trace from the named model."""
+    takes, given = inspect.signature(MODELS[name]).parameters, options.model_dump(exclude_none=True)
+    for key in sorted(given.keys() - takes.keys()):
+        raise InputError(f"--{key.replace('_', '-')} does not apply to the {name} model")
+    return MODELS[name](seed=seed, **given, **({"slot": slot} if "slot" in takes else {}))
 
 
 def _arrivals(seconds: np.ndarray, start: datetime) -> pa.Table:

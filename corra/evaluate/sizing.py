@@ -58,7 +58,7 @@ def size_cell(problem: Problem, judged: Patterns, achieved: float) -> tuple[list
         short = points[points.index(enough) - 1] if enough != points[0] else Point(0, 0.0, 0.0)
         if enough.preambles - short.preambles == 1:
             return points, enough.preambles
-        # Throughput is smooth in N, so the two whole numbers around the interpolated crossing usually settle it.
+        # Throughput is smooth in N, so the two numbers around the interpolated crossing usually settle it.
         crossing = np.interp(
             target, [short.throughput, enough.throughput], [short.preambles, enough.preambles]
         )

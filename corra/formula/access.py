@@ -55,7 +55,7 @@ def fixed_success(chances: Chances, load: int, uniform: int) -> float:
 
 @lean_kernel
 def uniform_success(chances: Chances, load: int, uniform: int) -> float:
-    """The chance that one of ``uniform`` devices picks a given preamble, with ``load`` on it, and succeeds."""
+    """The chance that one of ``uniform`` devices picks a preamble with this ``load``, and succeeds."""
     picks = chances.barring_factor / chances.preambles
     return picks * chances.barred[load] * chances.elsewhere[max(uniform - 1, 0)]
 

@@ -23,3 +23,19 @@ def general_throughput(patterns: Patterns, selection: Floats, barring_factor: fl
                 none, one = none * (1 - sends), one * (1 - sends) + none * sends
             total += patterns.counts[row] * one
     return total / patterns.slots
+
+
+@kernel
+def general_overlap(patterns: Patterns, selection: Floats) -> float:
+    """S of the paper's (12): the mean number of active pairs that pick the same preamble."""
+    preambles = selection.shape[1]
+    total = 0.0
+    for row in range(len(patterns.counts)):
+        anonymous = int(patterns.anonymous[row])
+        for preamble in range(preambles):
+            earlier, pairs = anonymous / preambles, anonymous * (anonymous - 1) / 2 / preambles**2
+            for device in patterns.members[patterns.starts[row] : patterns.starts[row + 1]]:
+                pairs += earlier * selection[device, preamble]
+                earlier += selection[device, preamble]
+            total += patterns.counts[row] * pairs
+    return total / patterns.slots

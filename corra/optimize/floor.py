@@ -25,12 +25,20 @@ class Ledger(NamedTuple):
 
     party: Ints
     surplus: Floats
-    """Successes beyond the floor, as a share of the party's standard successes. Empty if there is no floor."""
+    """Successes beyond the floor, as a share of the party's standard ones. Empty if there is no floor."""
     scale: Floats
     """1 / the party's standard successes, or 0 if it has none."""
 
 
 NO_LEDGER = Ledger(np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
+
+
+def parties(patterns: Patterns) -> Ints:
+    """The party that each device is judged in, and last that of anonymous accesses."""
+    counts = activations(patterns)
+    # Probabilities that were given directly have no sample size: each device then stands alone.
+    alone = np.append(counts >= FEW_ACTIVATIONS if patterns.slots > 1 else counts > 0, False)
+    return (np.cumsum(alone) * alone).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -41,16 +49,12 @@ class Floor:
     preambles: int
     share: float
     party: Ints
-    """The party of each device, and last of anonymous accesses."""
     standard: Floats
     """Each party's successes under standard access."""
 
     @classmethod
     def on(cls, patterns: Patterns, preambles: int, share: float, continuous: bool) -> "Floor":
-        counts = activations(patterns)
-        # Probabilities that were given directly have no sample size: each device then stands alone.
-        alone = np.append(counts >= FEW_ACTIVATIONS if patterns.slots > 1 else counts > 0, False)
-        party = (np.cumsum(alone) * alone).astype(np.int32)
+        party = parties(patterns)
         won = successes(patterns, standard_access(patterns, preambles, continuous), preambles).by_device
         return cls(patterns, preambles, share, party, np.bincount(party, won).astype(float))
 
@@ -158,7 +162,7 @@ def _mark_suspects(patterns: Patterns, assignment: Ints, ledger: Ledger, preambl
 def _repair(
     patterns: Patterns, woken: Wakeups, assignment: Ints, chances: Chances, ledger: Ledger, anchor: Anchor
 ) -> None:
-    """Give each suspect the move that costs the fewest successes per shortfall removed, within a work limit."""
+    """Give each suspect the move that costs least per shortfall removed, within a work limit."""
     spare, work = spare_moves(anchor, assignment), 0
     for _ in range(_REPAIR_PASSES):
         suspect, moved = _mark_suspects(patterns, assignment, ledger, chances.preambles), False

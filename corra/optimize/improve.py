@@ -1,4 +1,4 @@
-"""One start of the search: past the first local optimum, first on the pairs and then on the exact throughput."""
+"""One start of the search: past the first local optimum, on the pairs and then on the exact throughput."""
 
 from dataclasses import dataclass
 

@@ -49,6 +49,10 @@ class Problem:
         return self.assignable & ((self.estimate.moments.singles > 0) | (self.home != UNIFORM))
 
     @cached_property
+    def anchored(self) -> bool:
+        return bool((self.home != UNIFORM).any())
+
+    @cached_property
     def floor(self) -> Floor:
         options = self.options
         return Floor.on(
@@ -69,7 +73,7 @@ class Problem:
         """Prices in conflicts. In a slot with m others, the load on a preamble varies by about m / N."""
         patterns, preambles = self.estimate.patterns, self.options.preambles
         price = np.zeros(patterns.devices)
-        if (self.home != UNIFORM).any():
+        if self.anchored:
             price = chance_gain(patterns, patterns.counts * (patterns.sizes - 1) / preambles, preambles)
         return Anchor(self.home, self.caution * price, self.cap)
 
@@ -145,17 +149,15 @@ def _run(problem: Problem, effort: Effort, earlier: Ints | None, index: int) -> 
     start = Start(options.preambles, effort, heat, rng)
     if estimate.algorithm == "2" or not only_descend:
         assignment = improve_pairs(estimate.moments, assignment, problem.anchor, start)
-    best = _with_barring(problem, assignment)
+    stages = [_with_barring(problem, assignment)]
     if estimate.algorithm == "1":
-        latest = best
-        for attempt in (start, replace(start, heat=0.0)):
-            floor, woken = problem.floor, problem.woken
+        for attempt in (start, replace(start, heat=0.0)):  # The second goes on with the new barring factor.
+            solution, anchor = stages[-1].solution, problem.anchor
             assignment = improve_exactly(
-                floor, woken, latest.solution, problem.anchor, problem.caution, attempt
+                problem.floor, problem.woken, solution, anchor, problem.caution, attempt
             )
-            latest = _with_barring(problem, assignment)
-        return latest if latest.fair or not best.fair else best
-    return best
+            stages.append(_with_barring(problem, assignment))
+    return max(reversed(stages), key=lambda found: (found.fair, problem.anchored or found.throughput))
 
 
 def _with_barring(problem: Problem, assignment: Ints) -> Found:

@@ -27,6 +27,7 @@ _FIRST_FIT_TIME = 0.7
 """The share of ``--time-limit`` spent before the gate; the refit has the rest."""
 _CAUTION_AFTER_CHANGE = 0.25
 """Once the current version has lost half its gain, the traffic has changed, and moves need less proof."""
+_BARRING_ONLY = "only the barring factor was asked for"
 _NO_GAIN = "no assignment that was found beats standard access within the fairness floor"
 
 
@@ -42,11 +43,14 @@ class Decision:
 
 def decide(study: Study) -> Decision:
     """Decide what one cell should do."""
-    if study.unchanged:
+    if study.unchanged and not study.held:
         return Decision(None, "the input has not changed since the current version was made")
     since = None
     if study.rival and contended(study.fresh) >= MIN_CONTENDED:
         since = _against_standard(study, study.fresh, to_solution(study.rival, study.activity.device_ids))
+    if study.held:
+        warning = f"; it has fallen to {since}" if since and since.clearly_worse else ""
+        return Decision(None, f"a rollback holds this version until `corra release`{warning}", since)
     decision = _gated(study, since) if study.gated else _ungated(study)
     new, rival = decision.configuration, study.rival
     if new and rival and (new.barring_factor, new.assignment) == (rival.barring_factor, rival.assignment):
@@ -54,11 +58,19 @@ def decide(study: Study) -> Decision:
     return replace(decision, since_published=since)
 
 
+def first_configuration(study: Study) -> Configuration:
+    """Decide for a cell that has no current version, and so none to keep."""
+    configuration = decide(study).configuration
+    assert configuration is not None
+    return configuration
+
+
 def _ungated(study: Study) -> Decision:
     options, activity = study.options, study.activity
     if study.estimate is None:
-        return _standard(study, "only the barring factor was asked for")
-    problem = _problem(study, study.estimate, caution=1.0)
+        return _standard(study, _BARRING_ONLY)
+    # Probabilities that were given directly have no sampling noise to be cautious of.
+    problem = _problem(study, study.estimate, caution=float(activity.patterns.slots > 1))
     solution = solve_plain(study.estimate, options) if options.plain else _search(study, problem, 1.0)
     if solution is None:
         return _standard(study, _NO_GAIN)
@@ -87,10 +99,7 @@ def _gated(study: Study, since: Comparison | None) -> Decision:
         return _standard(study, f"the current version has fallen to {failing}, and {why}" if failing else why)
 
     if study.options.barring_only:
-        return no_assignment(
-            "only the barring factor was asked for"
-            + (", and it still suits" if rival and not failing else "")
-        )
+        return no_assignment(_BARRING_ONLY)
     if study.estimate is None:
         return no_assignment(_too_little_data(study))
 
@@ -172,4 +181,7 @@ def _standard(study: Study, reason: str) -> Decision:
 
 def _new(study: Study, configuration: Configuration) -> Decision:
     changed = ", ".join(study.changed_options)
-    return Decision(configuration, f"options changed ({changed}); " * bool(changed) + configuration.reason)
+    if changed:
+        reason = f"options changed ({changed}); {configuration.reason}"
+        configuration = configuration.model_copy(update={"reason": reason})
+    return Decision(configuration, configuration.reason)

@@ -28,6 +28,8 @@ class Study:
     options: Options
     assignable_ids: pa.Array | None = None
     current: Configuration | None = None
+    held: bool = False
+    """Whether a rollback holds the current version in place."""
 
     @cached_property
     def assignable(self) -> Mask:
@@ -96,7 +98,7 @@ class Study:
     @cached_property
     def estimate(self) -> Estimate | None:
         """The estimate from the fitting slots; ``None`` where no search will be run."""
-        if self.unchanged or self.options.barring_only or (self.gated and not self.has_evidence):
+        if self.held or self.unchanged or self.options.barring_only or (self.gated and not self.has_evidence):
             return None
         return estimate(self.fitting.patterns, self.options, f"cell {self.activity.cell_id!r}")
 

@@ -1,0 +1,96 @@
+"""Making configurations."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import pyarrow as pa
+
+from corra.api.data import Data, cells_of, one_cell, slotted, split_options
+from corra.api.distributions import JointDistribution, PairwiseMoments
+from corra.api.from_moments import configure_from_moments
+from corra.durations import since_epoch_ns
+from corra.ingest.options import ReadOptions
+from corra.ingest.read import read_device_list
+from corra.options import Options
+from corra.pipeline.decide import decide, first_configuration
+from corra.pipeline.study import Study
+from corra.publish.configuration import Configuration
+from corra.threads import parallel_map
+
+log = logging.getLogger(__name__)
+
+Assignable = Iterable[object] | str | PathLike[str] | None
+
+
+def configure(
+    data: Data,
+    *,
+    cell: str | None = None,
+    current: Configuration | None = None,
+    assignable: Assignable = None,
+    **options: Any,
+) -> Configuration:
+    """Find the configuration for one cell.
+
+    ``data`` is a path or a list of paths, a DataFrame, an Arrow table, a 0/1 matrix of slots × devices, a
+    :class:`JointDistribution` or :class:`PairwiseMoments`. ``options`` are the command line's, as in
+    ``slot="5s", preambles=8``. ``assignable`` is a collection of device ids, or a file of them.
+
+    With ``current``, the search starts from it, and returns it unless a new one is clearly better.
+    """
+    if isinstance(data, PairwiseMoments):
+        return configure_from_moments(data, split_options(Options, options)[0], current, assignable)
+    settings, read, allowed = _prepare(data, assignable, options)
+    window = current.provenance.window if current else None
+    first_slot = -(-since_epoch_ns(window.end) // settings.slot_ns) if window else 0
+    activity = one_cell(data, read, settings.slot_ns, cell, first_slot)
+    activity = replace(activity, cell_id=cell or activity.cell_id)
+    new = decide(Study(activity, settings, allowed, current)).configuration
+    result = _without_times(new) if new and isinstance(data, JointDistribution) else new or current
+    assert result is not None  # With no current version there is none to keep.
+    return result
+
+
+def configure_cells(data: Data, *, assignable: Assignable = None, **options: Any) -> list[Configuration]:
+    """Find a configuration for each cell in the data, on all cores. The arguments are :func:`configure`'s."""
+    if isinstance(data, JointDistribution | PairwiseMoments):
+        return [configure(data, assignable=assignable, **options)]
+    settings, read, allowed = _prepare(data, assignable, options)
+    waiting = dict(enumerate(cells_of(data, read, settings.slot_ns)))
+    count = len(waiting)
+
+    def configure_one(index: int) -> Configuration:
+        log.info("cell %d of %d", index + 1, count)
+        # Taking a cell out of `waiting` frees its events as soon as they are slotted.
+        return first_configuration(Study(slotted(waiting.pop(index), settings.slot_ns), settings, allowed))
+
+    return parallel_map(configure_one, range(count))
+
+
+def _prepare(
+    data: Data, assignable: Assignable, given: dict[str, Any]
+) -> tuple[Options, ReadOptions, pa.Array | None]:
+    if isinstance(assignable, str | PathLike):
+        given = given | {"assignable": assignable}
+    if isinstance(data, JointDistribution):  # It has no order in time, so nothing can be held out.
+        given = given | {"holdout": 0}
+    options, read = split_options(Options, given)
+    if options.assignable:
+        return options, read, read_device_list(options.assignable, read)
+    if assignable is None or isinstance(assignable, str | PathLike):
+        return options, read, None
+    split_options(Options, given | {"assignable": "a list"})  # The same checks as for a file.
+    return options, read, pa.array([str(device) for device in assignable], pa.string())
+
+
+def _without_times(configuration: Configuration) -> Configuration:
+    unsampled = {"window": None, "slots": 0, "busy_slots": 0, "activations": 0}
+    return configuration.model_copy(
+        update={
+            "evidence": configuration.evidence.model_copy(update={"window": None}),
+            "provenance": configuration.provenance.model_copy(update=unsampled),
+        }
+    )

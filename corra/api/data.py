@@ -1,0 +1,104 @@
+"""Everything that the API takes as data, turned into slotted activity."""
+
+import sys
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from corra.api.distributions import JointDistribution, PairwiseMoments, names, zero_one_matrix
+from corra.errors import InputError
+from corra.estimate.patterns import from_matrix
+from corra.estimate.slots import Activity, cut_into_slots
+from corra.ingest.events import DEFAULT_CELL, Events
+from corra.ingest.options import ReadOptions
+from corra.ingest.read import read_events, table_events
+from corra.publish.configuration import choose_cell_id
+from corra.validation import Strict, validated
+
+Data = Any
+"""A path or a list of paths, a DataFrame, an Arrow table, a 0/1 matrix of slots × devices, or a
+:class:`JointDistribution`."""
+
+Declared = TypeVar("Declared", bound=Strict)
+
+
+def split_options(model: type[Declared], given: Mapping[str, Any]) -> tuple[Declared, ReadOptions]:
+    """Sort keyword arguments into those of ``model`` and those for reading."""
+    reading = {key: value for key, value in given.items() if key in ReadOptions.model_fields}
+    rest = {key: value for key, value in given.items() if key not in reading}
+    return validated(model, rest), validated(ReadOptions, reading)
+
+
+def cells_of(data: Data, read: ReadOptions, slot_ns: int, first_slot: int = 0) -> list[Events | Activity]:
+    """One item per cell. A matrix has no times, so its first row becomes ``first_slot``."""
+    if isinstance(data, PairwiseMoments):
+        raise InputError("pairwise moments are not enough for this; give a trace or a JointDistribution")
+    if isinstance(data, JointDistribution):
+        patterns = data._patterns
+        patterns = patterns._replace(counts=patterns.counts / patterns.slots, slots=1.0)
+        return [
+            Activity(
+                DEFAULT_CELL,
+                pa.array(data.device_ids),
+                slot_ns,
+                0,
+                np.zeros(patterns.rows, np.int64),
+                patterns,
+            )
+        ]
+    paths = [data] if isinstance(data, str | PathLike) else data
+    if isinstance(paths, list | tuple) and all(isinstance(path, str | PathLike) for path in paths):
+        return list(read_events([fspath(path) for path in paths], read, slot_ns))
+    if "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
+        if (
+            not data.empty
+            and all(kind.kind in "biuf" for kind in data.dtypes)
+            and data.isin((0, 1)).all(axis=None)
+        ):
+            return [_from_matrix(data.to_numpy(np.int8), data.columns, slot_ns, first_slot)]
+        data = _frame_to_table(data)
+    if hasattr(data, "__arrow_c_stream__"):  # Arrow itself, Polars, DuckDB.
+        return list(table_events(pa.table(data), read, slot_ns))
+    return [_from_matrix(data.toarray() if hasattr(data, "toarray") else data, None, slot_ns, first_slot)]
+
+
+def slotted(cell: Events | Activity, slot_ns: int) -> Activity:
+    """A cell's activity."""
+    return cut_into_slots(cell, slot_ns) if isinstance(cell, Events) else cell
+
+
+def one_cell(data: Data, read: ReadOptions, slot_ns: int, cell: str | None, first_slot: int = 0) -> Activity:
+    """The activity of the named cell, or of the only one."""
+    by_id = {each.cell_id: each for each in cells_of(data, read, slot_ns, first_slot)}
+    if list(by_id) == [DEFAULT_CELL]:  # Data that names no cell stands for any.
+        cell = None
+    return slotted(by_id[choose_cell_id(list(by_id), cell, "the data")], slot_ns)
+
+
+def _frame_to_table(frame: Any) -> pa.Table:
+    if any(frame.index.names) or frame.index.dtype.kind == "M":
+        frame = frame.reset_index(
+            names=None if any(frame.index.names) else "timestamp", allow_duplicates=True
+        )
+    columns = []
+    for place in range(frame.shape[1]):
+        column = frame.iloc[:, place]
+        try:
+            columns.append(pa.array(column, from_pandas=True))
+        except pa.ArrowException:  # Mixed types, as when some ids are numbers.
+            columns.append(pa.array(column.astype("string"), from_pandas=True))
+    return pa.table(columns, names=[str(name) for name in frame.columns])
+
+
+def _from_matrix(matrix: Any, device_ids: Any, slot_ns: int, first_slot: int) -> Activity:
+    active = zero_one_matrix(matrix, "the data")
+    if not active.any():
+        raise InputError("the data: no device is ever active")
+    busy = first_slot + np.flatnonzero(active.any(axis=1))
+    patterns = from_matrix(active, np.ones(len(active)), len(active))
+    return Activity(
+        DEFAULT_CELL, pa.array(names(device_ids, active.shape[1])), slot_ns, first_slot, busy, patterns
+    )
