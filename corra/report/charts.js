@@ -1,0 +1,109 @@
+// Small SVG charts. Text only ever enters the page as text nodes, so an id can never be markup.
+"use strict";
+
+const WIDTH = 380, HEIGHT = 190, LEFT = 50, RIGHT = 14, TOP = 10, BOTTOM = 36;
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children.flat(2).filter((child) => child !== null));
+  return node;
+}
+const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+const picture = (height, ...children) => svg("svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img" }, ...children);
+const label = (x, y, anchor, text, kind = "") => svg("text", { x, y, "text-anchor": anchor, class: kind }, text);
+
+const short = (value) => String(Number(value.toPrecision(3)));
+const percent = (value) => `${value < -0.0005 ? "−" : "+"}${Math.abs(100 * value).toFixed(1)}%`;
+
+// Round values from 0 that cover `most`.
+function ticksTo(most, whole = false) {
+  const rough = (most || 1) / 4, power = 10 ** Math.floor(Math.log10(rough));
+  const step = Math.max(whole ? 1 : 0, power * [1, 2, 5, 10].find((times) => times * power >= rough));
+  return Array.from({ length: Math.ceil((most || 1) / step - 1e-9) + 1 }, (_, index) => index * step);
+}
+
+// Axes for x from `from` to `to`. `draw` gets the two scales and returns the marks.
+function axes({ from = 0, to, xTicks, xText = short, xName, most, whole, rule }, draw) {
+  const yTicks = ticksTo(most, whole), bottom = HEIGHT - BOTTOM;
+  const x = (value) => LEFT + ((value - from) / (to - from || 1)) * (WIDTH - LEFT - RIGHT);
+  const y = (value) => bottom - (value / yTicks.at(-1)) * (bottom - TOP);
+  const anchor = (value) => (xText === short ? "middle" : value === from ? "start" : "end");
+  return picture(
+    HEIGHT,
+    yTicks.map((value) => [
+      svg("line", { x1: LEFT, x2: WIDTH - RIGHT, y1: y(value), y2: y(value), class: "grid" }),
+      label(LEFT - 6, y(value) + 4, "end", short(value)),
+    ]),
+    xTicks.filter((value) => value <= to).map((value) => label(x(value), bottom + 15, anchor(value), xText(value))),
+    label((LEFT + WIDTH - RIGHT) / 2, HEIGHT - 4, "middle", xName),
+    draw(x, y),
+    rule === undefined ? null : svg("line", { x1: x(rule), x2: x(rule), y1: TOP, y2: bottom, class: "rule" }),
+  );
+}
+
+// Equal columns that fill the x range.
+function columnChart(values, setting, kindOf = () => "ours") {
+  const from = setting.from ?? 0, step = (setting.to - from) / values.length;
+  return axes({ ...setting, most: Math.max(...values) }, (x, y) =>
+    values.map((value, index) => {
+      const left = x(from + index * step), width = 0.88 * (x(from + step) - x(from));
+      const box = { x: left, y: y(value), width, height: y(0) - y(value), class: kindOf(index) };
+      return svg("rect", box, svg("title", {}, short(value)));
+    }),
+  );
+}
+
+// `series` is a list of [name, class, values], each with one value per x.
+function lineChart(xs, series, setting) {
+  const most = Math.max(...series.flatMap(([, , values]) => values));
+  return axes({ ...setting, most }, (x, y) =>
+    series.map(([name, kind, values], order) => [
+      svg("polyline", { points: values.map((value, at) => `${x(xs[at])},${y(value)}`).join(" "), class: kind }),
+      ...values.map((value, at) =>
+        svg("circle", { cx: x(xs[at]), cy: y(value), r: 2, class: kind }, svg("title", {}, `${xs[at]}: ${value}`)),
+      ),
+      label(WIDTH - RIGHT - 8, HEIGHT - BOTTOM - 8 - 13 * order, "end", name, kind),
+    ]),
+  );
+}
+
+// `rows` is a list of [name, class, value, remark].
+function barChart(rows) {
+  const most = Math.max(...rows.map((row) => row[2])) || 1, left = 112, room = WIDTH - left - 110;
+  return picture(
+    HEIGHT,
+    rows.map(([name, kind, value, remark], index) => {
+      const top = 8 + 28 * index, width = (room * Math.max(0, value)) / most;
+      return [
+        label(left - 8, top + 14, "end", name),
+        svg("rect", { x: left, y: top, width, height: 20, class: kind }),
+        label(left + width + 6, top + 14, "start", `${short(value)} ${remark}`),
+      ];
+    }),
+  );
+}
+
+// `shades` has a byte per pair. `marked` says which pairs get a dot, and `describe` what a pair's tooltip says.
+function heatMap(count, shades, marked, describe) {
+  const size = Math.ceil(480 / Math.max(1, count));
+  const canvas = html("canvas", { width: count * size, height: count * size, role: "img" });
+  const pen = canvas.getContext("2d");
+  for (let row = 0; row < count; row++) {
+    for (let column = 0; column < count; column++) {
+      pen.fillStyle = `rgba(11, 80, 170, ${shades[row * count + column] / 255})`;
+      pen.fillRect(column * size, row * size, size, size);
+      if (column > row && marked(row, column)) {
+        const dot = Math.min(8, size / 2);
+        pen.fillStyle = "#d9480f";
+        pen.fillRect((column + 0.5) * size - dot / 2, (row + 0.5) * size - dot / 2, dot, dot);
+      }
+    }
+  }
+  canvas.addEventListener("mousemove", ({ offsetX, offsetY }) => {
+    const at = (offset) => Math.max(0, Math.min(count - 1, Math.floor((offset / canvas.clientWidth) * count)));
+    canvas.title = describe(at(offsetY), at(offsetX));
+  });
+  return canvas;
+}

@@ -1,0 +1,136 @@
+"""The operator's page: one HTML file with a fleet table, and the data from which it draws any cell."""
+
+import base64
+import logging
+from datetime import UTC, datetime
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment
+from markupsafe import Markup
+
+from corra.durations import since_epoch_ns
+from corra.errors import CorraError, InputError
+from corra.estimate.slots import Activity, cut_into_slots
+from corra.publish.configuration import Configuration
+from corra.publish.status import CellStatus, live_status
+from corra.publish.store import Store
+from corra.publish.traces import Traces, read_parts
+from corra.report.charts import RATIO_EDGES, charts_of, scheme_throughputs, slots_of
+from corra.version import __version__
+
+log = logging.getLogger(__name__)
+
+_HEAT_MAP_BYTES = 1_500_000
+"""Shared by all cells' heat maps, which show from 24 to 120 devices each."""
+_HISTORY = 12
+_LONGEST_ID = 48
+
+
+def render_page(store: Store, cell_id: str | None = None) -> str:
+    """The page for a whole store, or for one of its cells."""
+    status = live_status(store)
+    decided = {cell.cell_id: cell for cell in status.cells}
+    cell_ids = [store.resolve_cell(cell_id)] if cell_id else sorted({*store.cells(), *decided})
+    if not cell_ids:
+        raise InputError(f"{store.path}: holds no version yet; `corra run` publishes the first")
+    traces, most_shown = Traces(store), int(np.clip(np.sqrt(_HEAT_MAP_BYTES / len(cell_ids)), 24, 120))
+    cells = [_cell(traces, each, decided.get(each), most_shown) for each in cell_ids]
+    assets = files(__package__)
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.from_string(assets.joinpath("page.html").read_text("utf-8")).render(
+        cells=cells,
+        status=status,
+        ratio_step=RATIO_EDGES[1],
+        made_at=datetime.now(UTC),
+        corra_version=__version__,
+        style=Markup(assets.joinpath("page.css").read_text("utf-8")),
+        script=Markup("".join(assets.joinpath(name).read_text("utf-8") for name in ("charts.js", "page.js"))),
+    )
+
+
+def _cell(traces: Traces, cell_id: str, status: CellStatus | None, most_shown: int) -> dict[str, Any]:
+    """All that the page says of one cell. A damaged file is named there, and the other cells go on."""
+    log.info("cell %r: drawing", cell_id)
+    cell: dict[str, Any] = {"id": cell_id, "decision": "published", "reason": ""}
+    if status:
+        cell |= {"decision": status.decision, "reason": status.reason, "since": status.gain_since_published}
+    try:
+        pointer = traces.store.pointer(cell_id)
+        if pointer.current is None:
+            return cell
+        configuration = traces.store.load(cell_id)
+        evidence = configuration.evidence
+        why = {move.to: move.why for move in reversed(pointer.history)}
+        cell |= configuration.model_dump(
+            include={"version", "algorithm", "slot", "preambles", "barring_factor"}
+        )
+        cell |= evidence.model_dump(include={"gain", "gain_interval", "held_out", "worst_device_ratio"})
+        cell |= {
+            "reason": cell["reason"] or configuration.reason,
+            "made_because": configuration.reason,
+            "devices": configuration.provenance.devices,
+            "assigned": len(configuration.assignment),
+            "saved": evidence.sizing.preambles_saved if evidence.sizing else None,
+            "history": [
+                [
+                    entry.version,
+                    f"{entry.published_at:%Y-%m-%d %H:%M}",
+                    entry.algorithm,
+                    entry.barring_factor,
+                    round(entry.gain, 4),
+                    why[entry.version],
+                ]
+                for entry in pointer.versions[: -_HISTORY - 1 : -1]
+            ],
+            "versions": len(pointer.versions),
+            "schemes": list(scheme_throughputs(configuration, None).items()),
+        }
+        if activity := _activity(traces, configuration):
+            cell["schemes"] = [
+                (name, *_short([value]))
+                for name, value in scheme_throughputs(configuration, activity).items()
+            ]
+            cell["charts"] = _charts(configuration, activity, most_shown)
+    except CorraError as error:
+        cell |= {"decision": "failed", "reason": str(error)}
+    return cell
+
+
+def _activity(traces: Traces, configuration: Configuration) -> Activity | None:
+    """The window that the version was made from, as far as the store still has it."""
+    window, parts = configuration.provenance.window, traces.cells.get(configuration.cell_id, [])
+    if window is not None:
+        start, end = since_epoch_ns(window.start), since_epoch_ns(window.end)
+        parts = [part for part in parts if part.last_ns >= start and part.first_ns < end]
+    if not parts:
+        return None
+    events = read_parts(traces.store, configuration.cell_id, parts)
+    activity = slots_of(cut_into_slots(events, configuration.slot_ns), window)
+    return activity if len(activity.busy) else None
+
+
+def _charts(configuration: Configuration, activity: Activity, most_shown: int) -> dict[str, Any]:
+    charts = charts_of(configuration, activity, most_shown)
+    return {
+        "span_ms": [slot * activity.slot_ns // 10**6 for slot in (activity.first, activity.stop)],
+        "activity": _short(charts.activity),
+        "shown": [name[:_LONGEST_ID] for name in charts.shown_devices],
+        "shown_preambles": charts.shown_preambles.tolist(),
+        "similarity": base64.b64encode(np.round(255 * charts.similarity).astype(np.uint8).tobytes()).decode(),
+        "load": _short(charts.preamble_load),
+        "factors": charts.barring_factors.tolist(),
+        "by_barring": _short(charts.by_barring),
+        "standard_by_barring": _short(charts.standard_by_barring),
+        "sizing": [
+            [point.preambles, *_short([point.throughput, point.standard_throughput])]
+            for point in charts.sizing
+        ],
+        "ratios": charts.ratio_counts.tolist(),
+    }
+
+
+def _short(values: Any) -> list[float]:
+    return [float(f"{value:.4g}") or 0 for value in values]
