@@ -14,15 +14,25 @@ from corra.validation import explain
 from corra.version import __version__
 
 COMMANDS = (
+    "demo:demo",
     "optimize:optimize",
+    "run:run",
+    "run:serve",
     "ingest:ingest",
     "versions:versions",
     "versions:show",
     "versions:diff",
     "versions:rollback",
     "versions:release",
+    "status:status",
+    "status:verify",
+    "evaluate:evaluate",
+    "evaluate:simulate",
+    "evaluate:generate",
     "export:export",
     "push:push",
+    "report:report",
+    "report:reproduce",
 )
 """Each is a module of this package and a function in it."""
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from corra.cli.output import print_table, printable
 from corra.publish.configuration import Configuration
+from corra.publish.status import Status
 from corra.radio import NO_BARRING
 
 
@@ -75,3 +76,29 @@ def print_configurations(configurations: Sequence[Configuration]) -> None:
     )
     assigned = sum(each.algorithm != "standard" for each in configurations)
     print(f"{len(configurations):,} cells: {assigned:,} with fixed preambles, the rest on standard access")
+
+
+def print_cell_statuses(status: Status) -> None:
+    """Print a row per cell, and the counts."""
+
+    def percent(gain: float | None) -> str:
+        return "-" if gain is None else f"{gain:+.1%}"
+
+    print_table(
+        ("cell", "decision", "version", "algorithm", "barring", "gain", "since", "moved", "reason"),
+        (
+            (
+                cell.cell_id,
+                cell.decision,
+                cell.version or "-",
+                cell.algorithm or "-",
+                "-" if cell.barring_factor is None else barring_text(cell.barring_factor),
+                percent(cell.gain),
+                percent(cell.gain_since_published),
+                f"{cell.devices_moved:,}",
+                f"no new data (last time: {cell.reason})" if cell.decision == "unchanged" else cell.reason,
+            )
+            for cell in status.cells
+        ),
+    )
+    print(status.headline().capitalize())

@@ -4,7 +4,7 @@ import json
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, ValidationInfo, model_validator
 
@@ -14,6 +14,7 @@ from corra.export.settings import ExportTarget, PushTarget
 from corra.files import describe_os_error
 from corra.ingest.options import ReadOptions
 from corra.options import Options
+from corra.publish.store import Store
 from corra.validation import LocalPath, Strict, overridden, validated
 
 _LARGEST_FILE = 16 << 20
@@ -50,8 +51,8 @@ class RunOptions(Strict):
     retention: Duration | None = None
     """Remove stored days that lie this long before a cell's latest event. By default keep them all."""
 
-    quiet_after: Duration | None = None
-    """Warn about a source that has brought nothing new for this long. By default 1d when serving."""
+    quiet_after: Duration = "1d"
+    """Warn about a source that has brought nothing new for this long."""
 
     dask: str | None = None
     """Address of a Dask scheduler to run the cells on, as in tcp://127.0.0.1:8786."""
@@ -94,14 +95,37 @@ class Settings(RunOptions):
     def with_flags(
         self, sources: tuple[str, ...], run: RunOptions, options: Options, read: ReadOptions
     ) -> "Settings":
-        """These settings with the command line laid over them, the per-cell options included."""
-        flags = options.model_dump(exclude_unset=True)
-        merged = self.model_dump(exclude_unset=True) | run.model_dump(exclude_unset=True)
-        merged["sources"] = sources or self.sources
-        merged["read"] = merged.get("read", {}) | read.model_dump(exclude_unset=True)
-        merged["options"] = merged.get("options", {}) | flags
-        merged["cells"] = {cell_id: own | flags for cell_id, own in merged.get("cells", {}).items()}
+        """These settings with the command line laid over them."""
+        return self.overridden(flags_as_table(sources, run, options, read))
+
+    def overridden(self, table: dict[str, Any]) -> "Settings":
+        """These settings with part of another settings table laid over them, per-cell options included."""
+        own = self.model_dump(exclude_unset=True)
+        merged = own | table | {key: own.get(key, {}) | table.get(key, {}) for key in ("read", "options")}
+        merged["cells"] = {
+            cell: mine | table.get("options", {}) for cell, mine in merged.get("cells", {}).items()
+        }
         return validated(Settings, merged)
+
+    def open_store(self) -> Store:
+        """The store, which the first write makes if need be."""
+        if self.store is None:
+            raise InputError("no store: give --store, or set store in the settings file")
+        return Store(self.store, create=True)
+
+
+def flags_as_table(
+    sources: tuple[str, ...], run: RunOptions, options: Options, read: ReadOptions
+) -> dict[str, Any]:
+    """What the command line sets, in the shape of a settings file."""
+    table = run.model_dump(mode="json", exclude_unset=True) | ({"sources": list(sources)} if sources else {})
+    groups = {"options": options, "read": read}
+    return table | {key: group.model_dump(mode="json", exclude_unset=True) for key, group in groups.items()}
+
+
+def resolve_settings(path: str | Path | None, overrides: dict[str, Any] | None) -> Settings:
+    """A settings file, if there is one, with ``overrides`` laid over it."""
+    return (load_settings(Path(path)) if path else Settings()).overridden(overrides or {})
 
 
 def load_settings(path: Path) -> Settings:
@@ -114,7 +138,7 @@ def load_settings(path: Path) -> Settings:
     if len(content) > _LARGEST_FILE:
         raise InputError(f"{path}: larger than {_LARGEST_FILE >> 20} MiB, so not a settings file")
     try:
-        # Windows editors add a byte-order mark or write UTF-16; JSON's rules for telling them apart fit TOML too.
+        # Windows editors add a byte-order mark or write UTF-16. JSON's way to tell fits TOML too.
         text = content.decode(json.detect_encoding(content))
         table = tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except UnicodeDecodeError as error:

@@ -122,7 +122,7 @@ class Configuration(Record):
     assignment: dict[str, int] = Field(repr=False)
     """Device id → preamble, from 0. A device that is not listed picks uniformly."""
     silent_since: dict[str, AwareDatetime] = Field(default={}, repr=False)
-    """The assigned devices that were silent in the window, each with the end of the last window that had it."""
+    """Assigned devices that were silent in the window, each with the end of the last window that had it."""
 
     @model_validator(mode="after")
     def _preambles_exist(self) -> Self:

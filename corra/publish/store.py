@@ -171,15 +171,14 @@ class Store:
         path = self.version_path(pointer.cell_id, entry.version)
         return parse_configurations(read_checked(path, entry.sha256), str(path))[0]
 
-    def publish(self, configuration: Configuration) -> Configuration:
+    def publish(self, configuration: Configuration) -> Pointer:
         """Add a configuration as its cell's next version, and make it current."""
         with self.lock():
             pointer = self.finish_publishing(configuration.cell_id)
             published = configuration.model_copy(update={"version": _next_version(pointer)})
             content = published.to_json().encode()
             write_atomically(self.version_path(pointer.cell_id, _next_version(pointer)), content)
-            self._enter(pointer, published, content)
-            return published
+            return self._enter(pointer, published, content)
 
     def finish_publishing(self, cell_id: str) -> Pointer:
         """Enter any version that a killed run wrote but did not point to, so that no number is used twice."""

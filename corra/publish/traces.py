@@ -98,15 +98,19 @@ class Traces:
 
     def _merged_parts(self, events: Events) -> list[Part]:
         cell_id = events.cell_id
-        parts = {part.day: part for part in self.cells.get(cell_id, [])}
+        parts = list(self.cells.get(cell_id, []))
         for day, new in _by_day(events):
             if day < self._retained_from.get(cell_id, date.min):
                 continue
-            old = parts.get(day)
-            union = _union(read_parts(self.store, cell_id, [old]), new) if old else new
+            old = next((part for part in reversed(parts) if part.day == day), None)
+            try:
+                union = _union(read_parts(self.store, cell_id, [old]), new) if old else new
+            except StoreError:  # A damaged part stays listed, so it gets named; what is new goes beside it.
+                old, union = None, new
             if old is None or len(union.devices) > old.events:
-                parts[day] = self._write(day, union)
-        return [parts[day] for day in sorted(parts)]
+                written = self._write(day, union)
+                parts = [part for part in parts if part not in (old, written)] + [written]
+        return sorted(parts, key=lambda part: part.day)
 
     def _write(self, day: date, events: Events) -> Part:
         buffer = pa.BufferOutputStream()

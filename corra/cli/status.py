@@ -1,0 +1,55 @@
+"""The health of a store: ``corra status`` and ``corra verify``."""
+
+from pathlib import Path
+
+from corra.cli.flags import JsonFlag, StoreFlag
+from corra.cli.output import errors, print_json, printable, progress
+from corra.cli.summary import print_cell_statuses
+from corra.files import write_atomically
+from corra.publish.status import live_status
+from corra.publish.store import Store
+
+
+def status(*, store: StoreFlag, prometheus: Path | None = None, as_json: JsonFlag = False) -> None:
+    """Show what the latest run decided for each cell, and why.
+
+    Parameters
+    ----------
+    prometheus
+        Also write the status to this Prometheus text file.
+    """
+    latest = live_status(Store(store))
+    if prometheus:
+        from corra.publish.metrics import prometheus_text
+
+        write_atomically(prometheus, prometheus_text(latest))
+    if as_json:
+        print_json(latest.model_dump(mode="json"))
+    elif latest.finished_at is None:
+        print("No run has finished yet.")
+    else:
+        print_cell_statuses(latest)
+        outcome = "without failure" if latest.ok else "with failures"
+        print(f"The latest run finished at {latest.finished_at:%Y-%m-%d %H:%M:%S} UTC, {outcome}.")
+        for kind, lines in (("Failed", latest.problems), ("Warning", latest.warnings)):
+            for line in lines:
+                print(f"{kind}: {printable(line)}")
+
+
+def verify(*, store: StoreFlag, drop_damaged_traces: bool = False) -> int:
+    """Check every version and trace against its digest.
+
+    Parameters
+    ----------
+    drop_damaged_traces
+        Give up the damaged trace files, so that their cells work again without those days.
+    """
+    from corra.publish.verify import verify_store
+
+    with progress("Verifying"):
+        findings = verify_store(Store(store), drop_damaged_traces)
+    for line in findings.damaged:
+        errors.print(f"error: {printable(line)}")
+    verdict = f"{len(findings.damaged):,} damaged" if findings.damaged else "all sound"
+    print(f"Checked {findings.versions:,} versions and {findings.traces:,} trace files: {verdict}.")
+    return 1 if findings.damaged else 0

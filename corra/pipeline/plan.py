@@ -1,0 +1,149 @@
+"""Planning a run: which cells have something new, over which window, and in which batches."""
+
+import json
+import logging
+import shutil
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pyarrow as pa
+
+from corra.durations import DAY_NS, to_datetime, to_ns
+from corra.errors import CorraError
+from corra.files import describe_os_error, sha256
+from corra.ingest.read import read_device_list
+from corra.options import Options
+from corra.pipeline.settings import Settings
+from corra.pipeline.study import digest_of_ids
+from corra.publish.status import CellStatus, Status
+from corra.publish.store import Store
+from corra.publish.traces import Part, Traces
+
+log = logging.getLogger(__name__)
+
+_BATCH_EVENTS = 4_000_000
+_BATCH_CELLS = 1000
+_CLUSTER_BATCHES = 32
+"""A cluster gets at least this many batches, where there are as many cells, so that all workers have work."""
+_STRAY_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Job:
+    """One cell's work. It names its files, so that any worker can do it."""
+
+    store: Path
+    cell_id: str
+    parts: list[Part]
+    first_ns: int | None
+    """Events before this time are outside the window."""
+    options: Options
+    assignable: pa.Array | None
+    inputs: str
+
+    def status(self, **fields: object) -> CellStatus:
+        """A status of this cell, decided now."""
+        known = {
+            "cell_id": self.cell_id,
+            "last_event": to_datetime(self.parts[-1].last_ns),
+            "inputs": self.inputs,
+        }
+        return CellStatus.model_validate(known | {"decided_at": datetime.now(UTC)} | fields)
+
+    def failed(self, error: Exception) -> CellStatus:
+        """The status after a failure, which the next run will try again."""
+        if isinstance(error, OSError):
+            reason = describe_os_error(error)
+        else:
+            reason = str(error) if isinstance(error, CorraError) else f"{type(error).__name__}: {error}"
+        return self.status(decision="failed", reason=reason, inputs="")
+
+
+def work_folder(store: Store) -> Path:
+    """Where a run's stages hand their results to one another."""
+    return store.path.absolute() / "work"
+
+
+def clear_left_overs(store: Store) -> None:
+    """Remove the hand-over files of a run, and whatever a killed one left half-written."""
+    shutil.rmtree(work_folder(store), ignore_errors=True)
+    store.remove_partial_files()
+
+
+def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[Job], list[CellStatus]]:
+    """The jobs for the cells with new data or options, and the status of the others."""
+    known = {cell.cell_id: cell for cell in earlier.cells}
+    stored = Traces(store).cells
+    for cell_id in settings.cells.keys() - stored.keys():
+        log.warning("the settings have options for cell %r, but the store has no such cell", cell_id)
+    lists: dict[Path | None, tuple[pa.Array | None, str]] = {None: (None, "")}
+    jobs, idle = [], []
+    for cell_id, parts in sorted(stored.items()):
+        options = settings.options_for(cell_id)
+        if options.assignable and options.assignable not in lists:
+            ids = read_device_list(options.assignable, settings.read)
+            lists[options.assignable] = ids, digest_of_ids(ids)
+        assignable, assignable_digest = lists[options.assignable]
+        parts, first_ns = _window(cell_id, parts, settings.window, options.slot_ns)
+        inputs = [[part.sha256 for part in parts], first_ns, options.model_dump_json(), assignable_digest]
+        digest = sha256(json.dumps(inputs).encode())
+        job = Job(store.path.absolute(), cell_id, parts, first_ns, options, assignable, digest)
+        try:
+            pointer, was = store.finish_publishing(cell_id), known.get(cell_id)
+        except (CorraError, OSError) as error:
+            idle.append(job.failed(error))
+            continue
+        if was and (was.inputs, was.version, was.held) == (digest, pointer.current, pointer.held):
+            idle.append(
+                was.model_copy(update={"decision": "held" if was.held else "unchanged", "devices_moved": 0})
+            )
+        else:
+            jobs.append(job)
+    return jobs, idle
+
+
+def batched(jobs: list[Job], for_cluster: bool) -> list[list[Job]]:
+    """Put small cells together, since a task costs more than a small cell does."""
+    most = min(_BATCH_CELLS, -(-len(jobs) // _CLUSTER_BATCHES)) if for_cluster else _BATCH_CELLS
+    batches: list[list[Job]] = []
+    events = 0
+    for job in jobs:
+        size = sum(part.events for part in job.parts)
+        if not batches or len(batches[-1]) >= most or events + size > _BATCH_EVENTS:
+            batches.append([])
+            events = 0
+        batches[-1].append(job)
+        events += size
+    return batches
+
+
+def apply_retention(settings: Settings, store: Store) -> None:
+    """Remove each cell's days that lie more than the retention before its latest event."""
+    if settings.retention is not None:
+        traces, kept_ns = Traces(store), to_ns(settings.retention)
+        latest = {cell_id: _believable(parts)[-1].last_ns for cell_id, parts in traces.cells.items()}
+        traces.retain({cell_id: to_datetime(end - kept_ns).date() for cell_id, end in latest.items()})
+        traces.commit()
+
+
+def _window(
+    cell_id: str, stored: list[Part], window: str | None, slot_ns: int
+) -> tuple[list[Part], int | None]:
+    parts = _believable(stored)
+    if len(parts) < len(stored):
+        log.warning("cell %r: left out a few events dated %s or later", cell_id, stored[len(parts)].day)
+    if window is None:
+        return parts, None
+    first_ns = min(parts[-1].last_ns, parts[-1].last_ns + slot_ns - to_ns(window)) // slot_ns * slot_ns
+    return [part for part in parts if part.last_ns >= first_ns], first_ns
+
+
+def _believable(parts: list[Part]) -> list[Part]:
+    """Leave out a few events in the future. As the latest, they would push all others out of the window."""
+    tomorrow = time.time_ns() + DAY_NS
+    strays = sum(part.events for part in parts if part.first_ns > tomorrow)
+    if strays > _STRAY_SHARE * sum(part.events for part in parts):
+        return parts
+    return [part for part in parts if part.first_ns <= tomorrow]

@@ -1,0 +1,53 @@
+"""The end of a run: its status, with a warning for each source that has gone quiet."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from corra.durations import SECOND_NS, to_ns
+from corra.export.deliver import Delivery
+from corra.files import write_atomically
+from corra.pipeline.ingest import Ingested
+from corra.pipeline.settings import Settings
+from corra.publish.metrics import prometheus_text
+from corra.publish.status import CellStatus, Status, write_status
+from corra.publish.store import Store
+
+
+def record_run(
+    settings: Settings,
+    store: Store,
+    earlier: Status,
+    ingested: Sequence[Ingested],
+    cells: Sequence[CellStatus],
+    deliveries: Sequence[Delivery],
+) -> Status:
+    """Write the run's status to the store, and to the metrics file if there is one."""
+    now = datetime.now(UTC)
+    growing = {file.source for file in ingested if file.added}
+    last_new_data = earlier.last_new_data | {
+        source: now for source in settings.sources if source in growing or source not in earlier.last_new_data
+    }
+    warnings = [
+        f"{source}: quiet; nothing new since {last_new_data[source]:%Y-%m-%d %H:%M} UTC"
+        for source in settings.sources
+        if (now - last_new_data[source]).total_seconds() > to_ns(settings.quiet_after) / SECOND_NS
+    ]
+    warnings += [
+        f"cell {cell.cell_id!r}: held at a version that has fallen {cell.gain_since_published:+.1%} "
+        "against standard access"
+        for cell in cells
+        if cell.held and (cell.gain_since_published or 0) < 0
+    ]
+    problems = [file.safe_error for file in ingested if file.safe_error]
+    problems += [f"{each.target}, cell {each.cell_id!r}: {each.error}" for each in deliveries if each.error]
+    status = Status(
+        finished_at=now,
+        cells=sorted(cells, key=lambda cell: cell.cell_id),
+        problems=problems,
+        warnings=warnings,
+        last_new_data=last_new_data,
+    )
+    write_status(store, status)
+    if settings.metrics:
+        write_atomically(settings.metrics, prometheus_text(status))
+    return status

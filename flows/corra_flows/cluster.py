@@ -1,0 +1,32 @@
+"""Estimating and optimising on a Dask cluster. Only paths cross the network."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from corra.errors import CorraError
+from corra_flows import tasks
+
+_CONNECT_TIMEOUT = "15s"
+_WORKER_WAIT_S = 120
+
+
+def on_cluster(address: str, batches: list[Path]) -> Iterator[tuple[Path, Path | Exception]]:
+    """Yield each batch with its decisions, or with why it has none. Dask reruns what a lost worker held."""
+    try:
+        from prefect_dask.task_runners import DaskTaskRunner
+    except ImportError:
+        raise CorraError("--dask needs the dask extra: pip install '.[dask]' in corra's folder") from None
+    with DaskTaskRunner(address=address, client_kwargs={"timeout": _CONNECT_TIMEOUT}) as runner:
+        try:
+            runner.client.wait_for_workers(1, _WORKER_WAIT_S)
+        except (OSError, ValueError) as error:
+            raise CorraError(f"{address}: no Dask scheduler with a worker answers there ({error})") from None
+        futures = [
+            runner.submit(tasks.optimise, {"batch": runner.submit(tasks.estimate, {"batch": batch})})
+            for batch in batches
+        ]
+        for batch, future in zip(batches, futures, strict=True):
+            try:
+                yield batch, future.result()
+            except Exception as error:
+                yield batch, CorraError(f"its batch failed on the cluster; is the store shared? ({error})")

@@ -1,0 +1,147 @@
+"""The flows. Their parameters are a settings file and overrides, which hold no data and no secret."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from corra.export.deliver import Delivery
+from prefect import State, flow, get_run_logger
+from prefect.states import Completed, Failed
+
+from corra.errors import CorraError, InputError
+from corra.files import describe_os_error
+from corra.pipeline.batches import write_batch
+from corra.pipeline.ingest import Ingested
+from corra.pipeline.plan import Job, apply_retention, batched, clear_left_overs, plan_jobs, work_folder
+from corra.pipeline.record import record_run
+from corra.pipeline.settings import Settings, resolve_settings
+from corra.publish.status import CellStatus, Status, read_status_or_start_again
+from corra.publish.store import Store
+from corra_flows import tasks
+from corra_flows.artifact import leave_artifact
+from corra_flows.cluster import on_cluster
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a run did."""
+
+    ingested: list[Ingested]
+    status: Status
+    deliveries: list[Delivery]
+
+
+class RunFailed(Exception):
+    """The result of a failed flow run: its report if it got to the end, or else the error that stopped it."""
+
+    def __init__(self, message: str, outcome: Report | CorraError) -> None:
+        super().__init__(message)
+        self.outcome = outcome
+
+
+@flow(name="corra-run", persist_result=False)
+def run_flow(settings_file: str | None = None, overrides: dict[str, Any] | None = None) -> State[Any]:
+    """Ingest what is new, then estimate, optimise, gate, publish and export each cell that has new data."""
+    try:
+        with _warnings_to_prefect():
+            report = _run(resolve_settings(settings_file, overrides), _keeps_going(overrides))
+    except (tasks.Refused, CorraError, OSError) as error:
+        return _stopped(error)
+    leave_artifact(report.status)
+    headline = report.status.headline()
+    if report.status.ok:
+        return Completed(message=headline, data=report)
+    return Failed(message=headline, data=RunFailed(headline, report))
+
+
+@flow(name="corra-ingest", persist_result=False)
+def ingest_flow(settings_file: str | None = None, overrides: dict[str, Any] | None = None) -> State[Any]:
+    """Only add what is new in the sources to the store's traces."""
+    try:
+        with _warnings_to_prefect():
+            files = tasks.ingest(resolve_settings(settings_file, overrides), _keeps_going(overrides))
+    except (tasks.Refused, CorraError, OSError) as error:
+        return _stopped(error)
+    message = f"{sum(file.added for file in files):,} new events"
+    if problems := [file.safe_error for file in files if file.safe_error]:
+        return _stopped(InputError("; ".join([message, *problems])))
+    return Completed(message=message, data=files)
+
+
+def _keeps_going(overrides: dict[str, Any] | None) -> bool:
+    """A bad file among the settings' sources is reported. One named for this very run stops it."""
+    return not (overrides or {}).get("sources")
+
+
+def _run(settings: Settings, keep_going: bool) -> Report:
+    store, logger = settings.open_store(), get_run_logger()
+    ingested = tasks.ingest(settings, keep_going) if settings.sources else []
+    with store.lock():
+        earlier = read_status_or_start_again(store)
+        clear_left_overs(store)
+        try:
+            jobs, cells = plan_jobs(settings, store, earlier)
+            cells += _decide(jobs, settings, store)
+        finally:
+            clear_left_overs(store)
+        deliveries = tasks.export(settings, store) if settings.exports else []
+        deliveries += tasks.push(settings, store) if settings.push else []
+        apply_retention(settings, store)
+        status = record_run(settings, store, earlier, ingested, cells, deliveries)
+    for warning in status.warnings:
+        logger.warning("%s", warning)
+    failures = [f"cell {cell.cell_id!r}: {cell.reason}" for cell in cells if cell.decision == "failed"]
+    for problem in status.problems + failures:
+        logger.error("%s", problem)
+    return Report(ingested, status, deliveries)
+
+
+def _decide(jobs: list[Job], settings: Settings, store: Store) -> list[CellStatus]:
+    batches = {
+        write_batch(work_folder(store) / f"{index}.planned", batch): batch
+        for index, batch in enumerate(batched(jobs, for_cluster=settings.dask is not None))
+    }
+    cells = []
+    for planned, decided in (
+        on_cluster(settings.dask, list(batches)) if settings.dask and jobs else _here(list(batches))
+    ):
+        if isinstance(decided, Exception):
+            cells += [job.failed(decided) for job in batches[planned]]
+        else:
+            cells += tasks.publish(decided, store)
+    return cells
+
+
+def _here(batches: list[Path]) -> Iterator[tuple[Path, Path | Exception]]:
+    """One batch at a time, each on all cores."""
+    for batch in batches:
+        try:
+            yield batch, tasks.optimise(tasks.estimate(batch))
+        except (OSError, MemoryError) as error:
+            yield batch, error
+
+
+def _stopped(error: Exception) -> State[Any]:
+    message = describe_os_error(error) if isinstance(error, OSError) else str(error)
+    cause = error.error if isinstance(error, tasks.Refused) else CorraError(message)
+    return Failed(message=message, data=RunFailed(message, cause))
+
+
+@contextmanager
+def _warnings_to_prefect() -> Iterator[None]:
+    """Copy the library's warnings, which hold no device id, to the run's log."""
+    logger = get_run_logger()
+
+    class Forward(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            logger.warning("%s", record.getMessage())
+
+    handler = Forward(logging.WARNING)
+    logging.getLogger("corra").addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger("corra").removeHandler(handler)

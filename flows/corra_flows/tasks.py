@@ -1,0 +1,101 @@
+"""One task per stage."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from corra.export.deliver import Delivery, export_all, push_pending
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from corra.errors import CorraError
+from corra.pipeline.batches import estimate_batch, optimise_batch, publish_batch
+from corra.pipeline.ingest import Ingested, ingest_into_store, summary_line
+from corra.pipeline.settings import Settings
+from corra.publish.status import CellStatus
+from corra.publish.store import Store
+
+RETRY_DELAYS_S = (1, 5)
+
+_STAGE: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+
+
+class Attempt(Protocol):
+    @property
+    def transient(self) -> bool: ...
+
+
+Result = TypeVar("Result", bound=Attempt)
+
+
+def _retried(attempt: Callable[[], list[Result]]) -> list[Result]:
+    """Repeat an idempotent step while any part of it fails for a reason that may pass.
+
+    Prefect's own retries would repeat a whole task on an exception; here the parts that worked must count.
+    """
+    results = attempt()
+    for delay in RETRY_DELAYS_S:
+        if not any(result.transient for result in results):
+            break
+        get_run_logger().info("trying again in %d s", delay)
+        time.sleep(delay)
+        settled = [result for result in results if not result.transient]
+        results = settled + [result for result in attempt() if result not in settled]
+    return results
+
+
+class Refused(Exception):
+    """Carries a :class:`CorraError` through Prefect, which logs messages. That one may quote a device id."""
+
+    def __init__(self, error: CorraError) -> None:
+        super().__init__("the input was refused; `corra ingest` on it says why")
+        self.error = error
+
+
+@task(**_STAGE)
+def ingest(settings: Settings, keep_going: bool) -> list[Ingested]:
+    """Add what is new in the sources to the store's traces."""
+    store, slot_ns = settings.open_store(), settings.options.slot_ns
+    try:
+        files = _retried(
+            lambda: ingest_into_store(store, settings.sources, settings.read, slot_ns, keep_going)
+        )
+    except CorraError as error:
+        refusal = Refused(error)
+    else:
+        for file in files:
+            if file.added:
+                get_run_logger().info("%s", summary_line(file))
+        return files
+    raise refusal  # Outside the handler, so that no traceback chains the message.
+
+
+@task(**_STAGE)
+def estimate(batch: Path) -> Path:
+    """Slot each cell's window, and estimate its joint distribution or pairwise moments."""
+    return estimate_batch(batch)
+
+
+@task(**_STAGE)
+def optimise(batch: Path) -> Path:
+    """Search, and put the result through the gate."""
+    return optimise_batch(batch)
+
+
+@task(**_STAGE)
+def publish(batch: Path, store: Store) -> list[CellStatus]:
+    """Write the new versions."""
+    return publish_batch(batch, store)
+
+
+@task(**_STAGE)
+def export(settings: Settings, store: Store) -> list[Delivery]:
+    """Bring the exported files up to the current versions."""
+    return _retried(lambda: export_all(store, settings.exports))
+
+
+@task(**_STAGE)
+def push(settings: Settings, store: Store) -> list[Delivery]:
+    """Bring the NETCONF servers up to the current versions."""
+    return _retried(lambda: push_pending(store, settings.push))
