@@ -1,62 +1,105 @@
-"""Finding the time, device and cell columns of a table, and turning its batches into events."""
+"""Finding which columns of a table hold the time, the device and the cell."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from corra.errors import InputError
-from corra.ingest.events import TIME_TYPE
+from corra.ingest.faults import Fault
 from corra.ingest.options import ReadOptions
 
+_TIME_NAMES = ("timestamp", "time", "ts", "datetime", "eventtime", "epoch", "unixtime", "t")
+_UNITS = ("", "utc", "s", "ms", "us", "µs", "ns")
 _COMMON_NAMES = {
-    "time": ("timestamp", "time", "ts"),
-    "device": ("device_id", "device", "imsi", "ue_id"),
-    "cell": ("cell_id", "cell", "eci"),
+    "time": {name + unit for name in _TIME_NAMES for unit in _UNITS},
+    "slot": {"slot", "slotid", "slotindex", "slotnumber", "timeslot"},
+    "date": {"date", "day"},
+    "device": {"deviceid", "device", "devid", "imsi", "supi", "ueid", "ue", "imei", "iccid"},
+    "cell": {"cellid", "cell", "eci", "ecgi", "nci", "ncgi", "cellidentity"},
 }
+_ROW_LABEL = re.compile(r"|index|Unnamed: \d+|__index_level_\d+__")
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Which column plays which role."""
+    """Which column plays which role. Without ``device`` the table is wide."""
 
-    time: str
-    device: str
+    time: str | None
+    slot: str | None
+    date: str | None
+    """Holds the day, if ``time`` holds only the time of day."""
+    device: str | None
     cell: str | None
+    wide: tuple[str, ...]
+    """In a wide table, the columns that are devices."""
+    fixed: Mapping[str, str | None]
+    """The columns whose one value comes from a ``key=value`` folder."""
 
     @property
-    def ids(self) -> list[str]:
-        return [self.device] if self.cell is None else [self.device, self.cell]
+    def needed(self) -> list[str]:
+        """The columns to read from the file."""
+        roles = (self.time, self.slot, self.date, self.device, self.cell, *self.wide)
+        return list(dict.fromkeys(name for name in roles if name is not None and name not in self.fixed))
 
 
-def find_columns(names: Sequence[str], options: ReadOptions, where: str) -> Columns:
-    """Find each role's column, by the option that names it or else by its common names."""
-    found: dict[str, str] = {}
-    for role, common in _COMMON_NAMES.items():
-        named = getattr(options, f"{role}_column")
-        candidates = [name for name in names if name.lower() in ((named.lower(),) if named else common)]
-        if len(candidates) > 1:
-            both = " and ".join(map(repr, candidates))
-            raise InputError(f"{where}: {both} could each be the {role}; choose with --{role}-column")
-        if candidates:
-            found[role] = candidates[0]
-        elif named or role != "cell":
-            raise InputError(
-                f"{where}: no {role} column {named or common[0]!r} among {', '.join(names)}; "
-                f"name it with --{role}-column"
-            )
-    return Columns(found["time"], found["device"], found.get("cell"))
+def _plain(name: str) -> str:
+    """A name without its letter case, spaces and punctuation: ``Device ID`` is ``device_id``."""
+    return re.sub(r"[\W_]", "", name.lower())
 
 
-def to_events(batch: pa.RecordBatch, columns: Columns, options: ReadOptions, where: str) -> pa.RecordBatch:
-    """Turn a batch of a table into a batch of events."""
-    times = batch[columns.time]
-    if not pa.types.is_timestamp(times.type) or times.null_count:
-        raise InputError(f"{where}: column {columns.time!r} must hold a time in every row")
-    if times.type.tz is None and options.timezone:
-        times = pc.assume_timezone(times, options.timezone)
-    events = {"timestamp": times.cast(TIME_TYPE), "device_id": batch[columns.device]}
-    if columns.cell:
-        events["cell_id"] = batch[columns.cell]
-    return pa.record_batch(events)
+def candidates(names: Sequence[str], role: str, options: ReadOptions) -> list[str]:
+    """The columns that an option names for a role, or else those that have one of its common names."""
+    if named := getattr(options, f"{role}_column", None):
+        return [name for name in names if name == named] or [
+            name for name in names if _plain(name) == _plain(named)
+        ]
+    return [name for name in names if _plain(name) in _COMMON_NAMES[role]]
+
+
+def find_column(names: Sequence[str], role: str, options: ReadOptions, where: str) -> str | None:
+    """The one column for a role, if there is one."""
+    found = candidates(names, role, options)
+    if len(found) > 1:
+        both = " and ".join(map(repr, found))
+        option = "time" if role == "slot" else role
+        raise Fault(where, f"{both} could each be the {role}", f"choose with --{option}-column")
+    if not found and (named := getattr(options, f"{role}_column", None)):
+        raise Fault(where, f"no {role} column {named!r}", f"check --{role}-column", _listed(names))
+    return found[0] if found else None
+
+
+def find_columns(
+    names: Sequence[str], options: ReadOptions, where: str, partitions: Mapping[str, str | None]
+) -> Columns:
+    """Give the columns their roles. ``key=value`` folders may supply ids that the file lacks."""
+    fixed = {
+        key: partitions[key]
+        for role in ("device", "cell")
+        if not candidates(names, role, options)
+        for key in candidates(list(partitions), role, options)
+    }
+    device, cell = (find_column([*names, *fixed], role, options, where) for role in ("device", "cell"))
+    time, slot = find_column(names, "time", options, where), None
+    date = next(iter(candidates(names, "date", options)), None)
+    if time is None or _plain(time) in _COMMON_NAMES["slot"]:
+        time, slot = None, time or find_column(names, "slot", options, where)
+    if time is None and slot is None:
+        time = date
+    if device is not None and time is None and slot is None:
+        raise Fault(where, "no time column 'timestamp'", "name it with --time-column", _listed(names))
+    wide: list[str] = []
+    if device is None:
+        roles = {time, date, cell, *candidates(names, "slot", options)}
+        wide = [name for name in names if name not in roles and not _ROW_LABEL.fullmatch(name)]
+        if not wide or len(set(wide)) < len(wide):
+            raise no_device_column(names, where)
+    return Columns(time, slot, None if date == time or slot else date, device, cell, tuple(wide), fixed)
+
+
+def no_device_column(names: Sequence[str], where: str) -> Fault:
+    """The error for a table that is neither long nor wide."""
+    advice = "name it with --device-column, or give each device one column of 0s and 1s"
+    return Fault(where, "no device column 'device_id'", advice, _listed(names))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return "the columns are " + ", ".join(names[:40])

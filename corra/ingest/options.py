@@ -1,8 +1,11 @@
 """How to read input: the one declaration behind the flags, the settings file and the Python API."""
 
+import codecs
+import re
+from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from corra.validation import Strict
 
@@ -22,6 +25,21 @@ class ReadOptions(Strict):
     timezone: str | None = None
     """Zone of times that carry none, as in Europe/Rome. By default UTC."""
 
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """How to read a date such as 01/02/24. By default the whole column decides."""
+
+    year: int | None = Field(default=None, ge=1970, le=2200)
+    """Year of the first line of a log that shows none. By default it comes from the file's date."""
+
+    encoding: str | None = None
+    """Encoding of text that has no byte-order mark, as in cp1251. By default UTF-8."""
+
+    log_pattern: str | None = None
+    """Regular expression for the access lines of any other log, with groups named time, device and cell."""
+
+    hash_ids: bool = False
+    """Replace device ids by a keyed hash. The key is the environment variable CORRA_HASH_KEY."""
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, zone: str | None) -> str | None:
@@ -31,3 +49,23 @@ class ReadOptions(Strict):
             except (ZoneInfoNotFoundError, ValueError, OSError):
                 raise ValueError(f"{zone!r} is not a time zone; use a name such as Europe/Rome") from None
         return zone
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "a".encode(encoding)
+        except (LookupError, ValueError):
+            raise ValueError(f"{encoding!r} is not a text encoding; use a name such as cp1252") from None
+        return codecs.lookup(encoding).name
+
+    @field_validator("log_pattern")
+    @classmethod
+    def _has_named_groups(cls, pattern: str | None) -> str | None:
+        if pattern is not None:
+            groups = set(re.findall(r"\(\?P?<(\w+)>", pattern))
+            if not (groups & {"time", "timestamp"} and groups & {"device", "device_id"}):
+                raise ValueError("needs the groups (?P<time>...) and (?P<device>...)")
+        return pattern

@@ -1,27 +1,106 @@
-"""Parquet traces, streamed by row group with ids dictionary-encoded."""
+"""Parquet traces: row groups decoded on all cores, only the needed columns, ids dictionary-encoded."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from corra.errors import InputError
-from corra.ingest.columns import find_columns, to_events
-from corra.ingest.options import ReadOptions
+from corra.ingest.faults import Fault
+from corra.ingest.reading import Reading
+from corra.ingest.tables import Rows, Table
 from corra.limits import MAX_EVENTS, check_limit
+from corra.threads import parallel_map, thread_count
 
-_BATCH_ROWS = 1 << 20
+MAGIC = b"PAR1"
+
+_ROUND_ROWS = 1 << 22
+"""Rows that each thread decodes before their batches are handed on."""
+
+Opener = Callable[[], Any]
+"""Opens the file anew, as each thread needs a handle of its own."""
 
 
-def read_parquet(path: Path, options: ReadOptions) -> Iterator[pa.RecordBatch]:
-    """Yield a file's events, reading only the columns that hold them."""
+def count_rows(opener: Opener, name: str) -> int:
+    """The rows of a file, from its metadata."""
+    return _metadata(opener, name).num_rows
+
+
+def _metadata(opener: Opener, name: str) -> pq.FileMetaData:
+    with opener() as handle:
+        try:
+            return pq.read_metadata(handle)
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise _damaged(name, error) from None
+
+
+def _damaged(name: str, error: Exception) -> Fault:
+    return Fault(name, "not a readable Parquet file", "is it cut short or damaged?", str(error).strip())
+
+
+def read_parquet(opener: Opener, reading: Reading) -> Iterator[pa.RecordBatch]:
+    """Yield a file's events."""
+    metadata = _metadata(opener, reading.name)
+    check_limit(metadata.num_rows, MAX_EVENTS, "events", reading.name, "split the file")
     try:
-        metadata = pq.read_metadata(path)
-        check_limit(metadata.num_rows, MAX_EVENTS, "events", str(path), "split the file")
-        columns = find_columns(metadata.schema.to_arrow_schema().names, options, str(path))
-        with pq.ParquetFile(path, metadata=metadata, read_dictionary=columns.ids) as file:
-            for batch in file.iter_batches(_BATCH_ROWS, columns=[columns.time, *columns.ids]):
-                yield to_events(batch, columns, options, str(path))
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path}: not a readable Parquet file: {error}") from None
+        yield from _RowGroups(opener, metadata, reading).events()
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise _damaged(reading.name, error) from None
+
+
+class _RowGroups:
+    """A file's row groups. Each is decoded whole, as each batch cut from it would copy its dictionary."""
+
+    def __init__(self, opener: Opener, metadata: pq.FileMetaData, reading: Reading) -> None:
+        self._opener, self._metadata = opener, metadata
+        self._first_rows = [1]
+        for group in range(metadata.num_row_groups):
+            self._first_rows.append(self._first_rows[-1] + metadata.row_group(group).num_rows)
+        self._groups = range(metadata.num_row_groups)
+        names = metadata.schema.to_arrow_schema().names
+        self._table = Table(
+            names, reading, lambda: (rows for run in self._runs() for rows in self._read(run))
+        )
+
+    def events(self) -> Iterator[pa.RecordBatch]:
+        columns, runs = self._table.columns, self._runs()
+        kind = self._metadata.schema.to_arrow_schema().field(columns.time).type if columns.time else None
+        # Other times, and the rows of a wide table, are read in the light of those before them.
+        any_order = not columns.wide and (kind is None or pa.types.is_timestamp(kind))
+        step = thread_count() * max(1, _ROUND_ROWS * len(runs) // max(1, self._metadata.num_rows))
+        for first in range(0, len(runs), step):
+            if any_order:
+                for batches in parallel_map(self._events, runs[first : first + step]):
+                    yield from batches
+            else:
+                for pieces in parallel_map(self._read, runs[first : first + step]):
+                    yield from map(self._table.events, pieces)
+
+    def _runs(self) -> list[list[int]]:
+        """The row groups, with small ones joined so that each run is worth opening the file for."""
+        runs: list[list[int]] = []
+        for group in self._groups:
+            if runs and self._first_rows[group + 1] - self._first_rows[runs[-1][0]] <= _ROUND_ROWS // 4:
+                runs[-1].append(group)
+            else:
+                runs.append([group])
+        return runs
+
+    def _events(self, run: list[int]) -> list[pa.RecordBatch]:
+        return [self._table.events(rows) for rows in self._read(run)]
+
+    def _read(self, run: list[int]) -> list[Rows]:
+        columns = self._table.columns
+        ids = [name for name in (columns.device, columns.cell) if name in columns.needed]
+        lone = self._metadata.num_rows > _ROUND_ROWS // 4 and len(self._groups) < thread_count()
+        with self._opener() as handle:
+            file = pq.ParquetFile(handle, metadata=self._metadata, read_dictionary=ids)
+            table = file.read_row_groups(run, columns.needed, use_threads=lone)
+        pieces, first = [], self._first_rows[run[0]]
+        for batch in table.to_batches():
+            pieces.append(Rows(batch, range(first, first + batch.num_rows), "row"))
+            first += batch.num_rows
+        return pieces
