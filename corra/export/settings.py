@@ -1,16 +1,216 @@
-"""Where configurations go: the ``[[exports]]`` and ``[[push]]`` tables of the settings file."""
+"""Where configurations go, and in what form: the one declaration behind flags, settings and Python."""
 
+import re
+from difflib import get_close_matches
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from corra.durations import SECOND_NS, Duration, to_ns
+from corra.export.catalog import FORMATS
+from corra.export.dn import parse_dn
+from corra.export.legal import check_barring_time
 from corra.validation import LocalPath, Strict
 
+_NAME = r"[A-Za-z_][A-Za-z0-9_-]*"
 
-class ExportTarget(Strict):
-    """Files to write after each run."""
 
-    format: str
+def _barring_time(given: object) -> str:
+    bare = re.fullmatch(r"\s*\d{1,9}(\.\d+)?\s*", str(given))
+    seconds = float(str(given)) if bare else to_ns(given) / SECOND_NS
+    check_barring_time(seconds)
+    return f"{seconds:g}s"
+
+
+def _version_or_previous(given: object) -> str:
+    text = str(given).strip().lower()
+    if not re.fullmatch(r"0*[1-9][0-9]{0,8}|previous", text):
+        raise ValueError(f"{given!r} is neither a version, as in 3, nor 'previous'")
+    return text
+
+
+def _distinguished_name(text: str) -> str:
+    parse_dn(text)
+    return text
+
+
+def _attribute(text: str) -> str:
+    if text and not re.fullmatch(rf"{_NAME}(\.{_NAME})*", text):
+        raise ValueError(f"{text!r} is not an attribute's name; write name, or structure.member")
+    return text
+
+
+def _printable(given: object) -> str:
+    text = str(given).lower() if isinstance(given, bool) else str(given)
+    if not isinstance(given, str | int) or not text.isprintable():
+        raise ValueError(f"{given!r} is not one line of text, a whole number, true or false")
+    return text
+
+
+def _known_format(name: str) -> str:
+    if name.lower() not in FORMATS:
+        close = get_close_matches(name.lower(), FORMATS, n=1)
+        hint = f"did you mean {close[0]!r}? The formats are" if close else "use one of"
+        raise ValueError(f"unknown format {name!r}; {hint} {', '.join(FORMATS)}")
+    return name.lower()
+
+
+# These two never repeat what they were given, since the likely mistake is a password in its place.
+def _host(text: str) -> str:
+    if not re.fullmatch(r"[\w.-]{1,253}|(?=.*:.*:)[0-9A-Fa-f:.]+(%\w+)?", text):
+        raise ValueError("give only a host's name or address; port and user have options of their own")
+    return text
+
+
+def _variable(text: str) -> str:
+    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", text):
+        raise ValueError("give the name of an environment variable, in capitals, and not the password")
+    return text
+
+
+def _cell_ids(given: object) -> object:
+    listed = [given] if isinstance(given, str | int) else given
+    if isinstance(listed, list | tuple):
+        return tuple(dict.fromkeys(str(each) if type(each) is int else each for each in listed))
+    return listed
+
+
+Attribute = Annotated[str, AfterValidator(_attribute)]
+CellIds = Annotated[tuple[str, ...], BeforeValidator(_cell_ids)]
+DistinguishedName = Annotated[str, AfterValidator(_distinguished_name)]
+Text = Annotated[str, BeforeValidator(_printable)]
+
+
+class Vendor(Strict):
+    """How a vendor's Bulk CM files name things. An attribute whose name is empty is left out."""
+
+    file_namespace: Text = "http://www.3gpp.org/ftp/specs/archive/32_series/32.615#configData"
+    generic_namespace: Text = "http://www.3gpp.org/ftp/specs/archive/32_series/32.625#genericNrm"
+    file_format_version: Text = "32.615 V9.0"
+    namespace: Text = "EricssonSpecificAttributes.xsd"
+    format_version: Text = "EricssonSpecificAttributes"
+    preambles: Attribute = "numberOfRaPreambles"
+    barring_factor: Attribute = "acBarringForMoData.acBarringFactor"
+    barring_time: Attribute = "acBarringForMoData.acBarringTime"
+    special_classes: Attribute = "acBarringForMoData.acBarringForSpecialAC"
+    with_barring: dict[Attribute, Text] = {"acBarringInfoPresent": "true"}
+    """The attributes that turn barring on, and their values."""
+    without_barring: dict[Attribute, Text] = {"acBarringInfoPresent": "false"}
+    """The attributes that turn barring off, and their values."""
+
+
+class CellOptions(Strict):
+    """What a cell is told besides its configuration."""
+
+    barring_time: Annotated[str, BeforeValidator(_barring_time)] = "4s"
+    """Mean time that a barred device waits: 4s, 8s, 16s and so on to 512s."""
+
+    access_category: int = Field(default=7, ge=1, le=63)
+    """The NR access category to bar: 7 is mobile-originated data, 32 to 63 are the operator's."""
+
+    skip_devices: bool = False
+    """NETCONF: leave the devices out, when they get their preambles in another way."""
+
+    @property
+    def barring_time_s(self) -> int:
+        """The barring time in seconds."""
+        return to_ns(self.barring_time) // SECOND_NS
+
+
+class ExportFlags(CellOptions):
+    """How to write a format: the options that fit on a command line."""
+
+    since: Annotated[str, BeforeValidator(_version_or_previous)] | None = None
+    """csv: only the changes since this version, or since the one that was current before (previous)."""
+
+    ids: Literal["guarded", "exact", "spreadsheet"] = "guarded"
+    """csv: put an apostrophe before ids that could run as a formula, before none, or before all."""
+
+    sib_conf: LocalPath | None = None
+    """srsran: write this whole sib.conf with corra's values in it, and not a fragment."""
+
+    dn: DistinguishedName | None = None
+    """bulk-cm: the cells' distinguished name, in which {cell} stands for the cell's id."""
+
+
+class ExportOptions(ExportFlags):
+    """How to write a format."""
+
+    dns: dict[str, DistinguishedName] = {}
+    """bulk-cm: cell id → distinguished name, for the cells that ``dn`` does not fit."""
+
+    vendor: Vendor = Vendor()
+    """bulk-cm: the vendor's names."""
+
+
+class ExportFormat(ExportOptions):
+    """A format, and how to write it."""
+
+    format: Annotated[str, AfterValidator(_known_format)]
+
+    @model_validator(mode="after")
+    def _options_fit_the_format(self) -> Self:
+        for owner, entry in FORMATS.items():
+            for name in entry.own_options:
+                foreign = name not in FORMATS[self.format].own_options
+                if foreign and getattr(self, name) != ExportOptions.model_fields[name].default:
+                    raise ValueError(f"{name} is an option of the format {owner}, not of {self.format}")
+        return self
+
+
+class ExportTarget(ExportFormat):
+    """Files to keep up to date: one ``[[exports]]`` table."""
+
     out: LocalPath
+    """One file for all the cells if it has an extension; otherwise a folder, with a file for each."""
+
+    cells: CellIds = ()
+    """Only these cells. By default all."""
+
+    @property
+    def name(self) -> str:
+        """What reports call the target."""
+        return f"{self.format} to {self.out}"
 
 
-class PushTarget(Strict):
-    """A NETCONF server to keep up to date."""
+class PushOptions(CellOptions):
+    """How to reach a NETCONF server. No secret is ever held here."""
 
-    host: str
+    port: int = Field(default=830, ge=1, le=65535)
+    """The server's port."""
+
+    user: str | None = None
+    """The user to log in as. By default $CORRA_NETCONF_USER, or else your own name."""
+
+    password_env: Annotated[str, AfterValidator(_variable)] = "CORRA_NETCONF_PASSWORD"
+    """The environment variable that holds the password, or the key file's passphrase."""
+
+    key_file: LocalPath | None = None
+    """A private SSH key to log in with."""
+
+    known_hosts: LocalPath | None = None
+    """The file that lists the server's host key. By default ~/.ssh/known_hosts."""
+
+    trust_any_host: bool = False
+    """Do not verify the host key. Whoever answers then gets the password and the device ids."""
+
+    timeout: Duration = "60s"
+    """How long to wait for the connection, and for each reply."""
+
+    confirm_timeout: Duration = "120s"
+    """How long the server waits for corra to confirm, before it restores the old configuration."""
+
+
+class PushTarget(PushOptions):
+    """A NETCONF server to keep up to date: one ``[[push]]`` table."""
+
+    host: Annotated[str, AfterValidator(_host)]
+    """The server's name or address."""
+
+    cells: CellIds = ()
+    """Only these cells. By default all."""
+
+    @property
+    def name(self) -> str:
+        """What reports and the store call the server."""
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"

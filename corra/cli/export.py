@@ -1,0 +1,173 @@
+"""``corra export``."""
+
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from corra.cli.output import print_table, progress
+from corra.errors import CorraError, InputError
+from corra.export.catalog import FORMATS
+from corra.export.delivery import Delivery
+from corra.export.settings import ExportFlags, ExportFormat, ExportTarget
+from corra.pipeline.settings import Settings, load_settings
+from corra.publish.configuration import choose_cell, load_configurations
+from corra.publish.store import Store
+from corra.validation import overridden, validated
+
+if TYPE_CHECKING:
+    from corra.export.sources import Source
+
+OptionalStoreFlag = Annotated[Path | None, Parameter(name="--store", help="The store's folder.")]
+OneCellFlag = Annotated[str | None, Parameter(name="--cell", help="Only this cell. By default all.")]
+
+_NO_OPTIONS = ExportFlags()
+_LISTED_ERRORS = 10
+
+
+def export(
+    config: Path | None = None,
+    /,
+    *,
+    format: Annotated[str | None, Parameter(help=f"One of {', '.join(FORMATS)}.")] = None,
+    out: str | None = None,
+    store: OptionalStoreFlag = None,
+    cell: OneCellFlag = None,
+    version: int | None = None,
+    settings: Path | None = None,
+    yang: bool = False,
+    options: Annotated[ExportFlags, Parameter(name="*", group="Formats")] = _NO_OPTIONS,
+) -> None:
+    """Write configurations in a format of network management.
+
+    Parameters
+    ----------
+    config
+        A JSON file of one or more configurations, in place of a store.
+    out
+        A file, or a folder that gets a file for each cell. By default standard output.
+    version
+        By default the current one.
+    settings
+        A settings file. Without --format, all its exports are brought up to date.
+    yang
+        Print the YANG module of the netconf format, and nothing else.
+    """
+    from corra.export.netconf import yang_module
+    from corra.export.write import is_folder, write_files
+
+    if yang:
+        if config or format or out or store or settings:
+            raise InputError("--yang prints the module; give it alone")
+        print(yang_module(), end="")
+        return
+    file = load_settings(settings) if settings else Settings()
+    if format is None:
+        if not file.exports or config or out or version is not None:
+            raise InputError(f"choose a --format ({', '.join(FORMATS)}), or give --settings with [[exports]]")
+        _export_settings(open_store(store, file), file.exports, cell, options)
+        return
+    if config and (store or version is not None):
+        raise InputError(f"{config}: --store and --version choose from a store; give one or the other")
+    if not (config or store or file.store):
+        raise InputError("nothing to export; give a CONFIG.json or --store")
+    how, cells = _chosen_format(format, file, options)
+    with progress("Exporting"):
+        if config:
+            sources, failures = _from_file(config, cell, cells), list[Delivery]()
+        else:
+            sources, failures = _from_store(open_store(store, file), cell, cells, version, how)
+        if out is not None and out != "-":
+            target = validated(ExportTarget, how.model_dump() | {"out": out})
+            if out.endswith("/"):
+                target.out.mkdir(parents=True, exist_ok=True)
+            alone = len(sources) + len(failures) == 1 and not target.out.is_dir()
+            failures += write_files(sources, target, {}, one_file=alone or not is_folder(target.out))
+    if out is None or out == "-":
+        raise_failures(failures)
+        _print_export(sources, how)
+    else:
+        _report(failures)
+
+
+def open_store(flag: Path | None, settings: Settings) -> Store:
+    """The store that the flag names, or else the settings."""
+    path = flag or settings.store
+    if path is None:
+        raise InputError("no store; give --store, or --settings with a store")
+    return Store(path)
+
+
+def raise_failures(deliveries: Sequence[Delivery]) -> None:
+    """End the command with each distinct error among the deliveries, if there is one."""
+    counts = Counter(delivery.error for delivery in deliveries if delivery.error)
+    lines = [f"{error} ({count:,} cells)" if count > 1 else error for error, count in counts.items()]
+    if len(lines) > _LISTED_ERRORS:
+        lines[_LISTED_ERRORS:] = [f"and {len(lines) - _LISTED_ERRORS:,} more"]
+    if lines:
+        raise CorraError("\n".join(lines))
+
+
+def _chosen_format(name: str, file: Settings, flags: ExportFlags) -> tuple[ExportFormat, tuple[str, ...]]:
+    """The format with its options and cells: those of its first table in the settings, under the flags."""
+    how = validated(ExportFormat, {"format": name})
+    table = next((target for target in file.exports if target.format == how.format), None)
+    if table:
+        how = validated(ExportFormat, table.model_dump(exclude_unset=True, exclude={"out", "cells"}))
+    return overridden(how, flags), table.cells if table else ()
+
+
+def _from_file(path: Path, cell: str | None, cells: Sequence[str]) -> "list[Source]":
+    from corra.export.sources import given
+
+    configurations = load_configurations(path)
+    for cell_id, count in Counter(each.cell_id for each in configurations).items():
+        if count > 1:
+            raise InputError(f"{path}: holds cell {cell_id!r} {count} times; keep one")
+    if wanted := cells if cell is None else [cell]:
+        configurations = [choose_cell(configurations, each, str(path)) for each in wanted]
+    return [given(configuration) for configuration in configurations]
+
+
+def _from_store(
+    store: Store, cell: str | None, cells: Sequence[str], version: int | None, how: ExportFormat
+) -> "tuple[list[Source], list[Delivery]]":
+    from corra.export.sources import gather, stored
+
+    if cell is None and version is None:
+        sources, failures = gather(store, how.format, cells, how.since)
+        if sources or failures:
+            return sources, failures
+    return [stored(store, store.resolve_cell(cell), version, how.since)], []
+
+
+def _print_export(sources: "Sequence[Source]", how: ExportFormat) -> None:
+    from corra.export.formats import Draft, to_bytes, warn_of_stranded
+
+    draft = Draft(how)
+    for source in sources:
+        draft.add(source.load(), source.load_earlier())
+    content = to_bytes(draft.text())
+    warn_of_stranded(draft.stranded, how.format)
+    sys.stdout.buffer.write(content)
+
+
+def _export_settings(
+    store: Store, tables: Sequence[ExportTarget], cell: str | None, flags: ExportFlags
+) -> None:
+    from corra.export.deliver import export_all
+
+    if cell is not None:
+        raise InputError("--cell needs --format; in the settings, each export has its own list of cells")
+    with progress("Exporting"):
+        deliveries = export_all(store, [overridden(table, flags) for table in tables])
+    _report(deliveries)
+
+
+def _report(deliveries: Sequence[Delivery]) -> None:
+    written = {each.path: each.changed for each in deliveries if not each.error}
+    print_table((), [("wrote" if changed else "unchanged", path) for path, changed in written.items()])
+    raise_failures(deliveries)

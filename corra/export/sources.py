@@ -1,0 +1,72 @@
+"""The cells to deliver. What is known of one without reading its version is kept apart, as it is cheap."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from corra.errors import CorraError, StoreError
+from corra.export.delivery import Delivery
+from corra.publish.configuration import Configuration
+from corra.publish.store import Pointer, Store
+
+
+class Source(NamedTuple):
+    """One version of one cell."""
+
+    cell_id: str
+    version: int | None
+    digest: str
+    """Differs whenever what the two functions return does."""
+    load: Callable[[], Configuration]
+    load_earlier: Callable[[], Mapping[str, int] | None] = lambda: None
+    """Reads the assignment that the option ``since`` names."""
+
+    def delivery(self, target: str) -> Delivery:
+        """A delivery of this version that has changed nothing yet."""
+        return Delivery(target=target, cell_id=self.cell_id, version=self.version)
+
+
+def given(configuration: Configuration) -> Source:
+    """A configuration that is in no store."""
+    return Source(configuration.cell_id, configuration.version, "", lambda: configuration)
+
+
+def stored(store: Store, cell_id: str, version: int | None = None, since: str | None = None) -> Source:
+    """A version in a store; by default the cell's current one."""
+    pointer = store.pointer(store.resolve_cell(cell_id))
+    version = pointer.current if version is None else version
+    earlier = _previous(pointer, version) if since == "previous" else int(since) if since else None
+    digests = {entry.version: entry.sha256 for entry in pointer.versions}
+
+    def load_earlier() -> Mapping[str, int] | None:
+        return store.load(cell_id, earlier).assignment if earlier else {} if since else None
+
+    digest = "".join(digests.get(each, "?") for each in (version, earlier) if each)
+    return Source(cell_id, version, digest, partial(store.load, cell_id, version), load_earlier)
+
+
+def _previous(pointer: Pointer, version: int | None) -> int | None:
+    """The version that was current before this one last became so."""
+    moves = [move.to for move in pointer.history]
+    while moves and moves[-1] != version:
+        moves.pop()
+    return next((each for each in reversed(moves) if each != version), None)
+
+
+def gather(
+    store: Store, target: str, cell_ids: Sequence[str], since: str | None = None
+) -> tuple[list[Source], list[Delivery]]:
+    """The current versions of these cells, or of all; and a failure for each cell that has none to give."""
+    sources, failures = [], []
+    try:
+        cell_ids = cell_ids or store.cells()
+    except (StoreError, OSError) as error:
+        failures.append(Delivery(target=target).failed(error))
+    for cell_id in cell_ids:
+        try:
+            if not (store.cell_folder(cell_id) / "current.json").exists():
+                raise StoreError(f"{store.path}: has no cell {cell_id!r}; check the target's list of cells")
+            sources.append(stored(store, cell_id, since=since))
+        except (CorraError, OSError) as error:
+            failures.append(Delivery(target=target, cell_id=cell_id).failed(error))
+    return sources, failures

@@ -1,0 +1,81 @@
+"""Bringing one target's files up to date."""
+
+import logging
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from corra.errors import CorraError
+from corra.export.catalog import FORMATS
+from corra.export.delivery import Delivery
+from corra.export.formats import Draft, to_bytes, warn_of_stranded
+from corra.export.replace import remove_litter, replace_if_different
+from corra.export.settings import ExportTarget
+from corra.export.sources import Source
+from corra.files import safe_name, sha256
+from corra.version import __version__
+
+log = logging.getLogger(__name__)
+
+Stamps = dict[str, str]
+"""A file's path → a digest of all that went into it, and of its size and time when it was written."""
+
+
+def is_folder(out: Path) -> bool:
+    """Whether ``out`` stands for a folder with a file for each cell."""
+    return out.is_dir() or not (out.suffix or out.exists())
+
+
+def write_files(
+    sources: Sequence[Source], target: ExportTarget, stamps: Stamps, one_file: bool = False
+) -> list[Delivery]:
+    """Write the files that ``stamps`` does not show to be up to date, and stamp them."""
+    files: dict[Path, Sequence[Source]] = {target.out: sources} if sources else {}
+    if not one_file and is_folder(target.out):
+        suffix = FORMATS[target.format].suffix
+        files = {target.out / (safe_name(source.cell_id) + suffix): [source] for source in sources}
+    for folder in {Path(os.path.realpath(path)).parent for path in files}:
+        remove_litter(folder)
+    recipe = f"{__version__} {target.model_dump_json()} {target.sib_conf and _state(target.sib_conf)}"
+    deliveries, stranded = [], []
+    for path, cells in files.items():
+        key, inputs = str(path.absolute()), recipe + "".join(cell.digest for cell in cells)
+        if stamps.get(key) == _stamp(path, inputs):
+            done = [cell.delivery(target.name) for cell in cells]
+        else:
+            log.info("Exporting %s", path)
+            draft = Draft(target)
+            done = _write(path, cells, draft, target.name)
+            if not any(delivery.error for delivery in done):
+                stamps[key] = _stamp(path, inputs)
+            stranded += draft.stranded if any(delivery.changed for delivery in done) else []
+        deliveries += [delivery.model_copy(update={"path": str(path)}) for delivery in done]
+    warn_of_stranded(stranded, target.format)
+    return deliveries
+
+
+def _write(path: Path, cells: Sequence[Source], draft: Draft, target: str) -> list[Delivery]:
+    added, refused = [], []
+    for cell in cells:
+        try:
+            draft.add(cell.load(), cell.load_earlier())
+            added.append(cell.delivery(target))
+        except CorraError as error:
+            refused.append(cell.delivery(target).failed(error))
+    try:
+        changed = bool(added) and replace_if_different(path, to_bytes(draft.text()))
+    except (CorraError, OSError) as error:
+        return [delivery.failed(error) for delivery in added] + refused
+    return [delivery.model_copy(update={"changed": changed}) for delivery in added] + refused
+
+
+def _stamp(path: Path, inputs: str) -> str:
+    return sha256(f"{inputs} {_state(path)}".encode())
+
+
+def _state(path: Path) -> str:
+    with suppress(OSError):
+        status = path.stat()
+        return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    return "missing"
