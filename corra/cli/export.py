@@ -103,8 +103,14 @@ def open_store(flag: Path | None, settings: Settings) -> Store:
 
 def raise_failures(deliveries: Sequence[Delivery]) -> None:
     """End the command with each distinct error among the deliveries, if there is one."""
-    counts = Counter(delivery.error for delivery in deliveries if delivery.error)
-    lines = [f"{error} ({count:,} cells)" if count > 1 else error for error, count in counts.items()]
+    cells: dict[tuple[str, str], list[str | None]] = {}
+    for delivery in deliveries:
+        if delivery.error:
+            cells.setdefault((delivery.target, delivery.error), []).append(delivery.cell_id)
+    lines = []
+    for (target, error), (first, *others) in cells.items():
+        more = f" and {len(others):,} more" if others else ""
+        lines.append(f"{target}: {error}" if first is None else f"{target}, cell {first!r}{more}: {error}")
     if len(lines) > _LISTED_ERRORS:
         lines[_LISTED_ERRORS:] = [f"and {len(lines) - _LISTED_ERRORS:,} more"]
     if lines:
@@ -146,10 +152,10 @@ def _from_store(
 
 def _print_export(sources: "Sequence[Source]", how: ExportFormat) -> None:
     from corra.export.formats import Draft, to_bytes, warn_of_stranded
+    from corra.export.write import add_cells
 
     draft = Draft(how)
-    for source in sources:
-        draft.add(source.load(), source.load_earlier())
+    raise_failures(add_cells(draft, sources, how.format))
     content = to_bytes(draft.text())
     warn_of_stranded(draft.stranded, how.format)
     sys.stdout.buffer.write(content)

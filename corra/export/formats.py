@@ -32,11 +32,9 @@ class Draft:
             raise InputError("since names a version, so it needs a store")
         try:
             "".join([configuration.cell_id, *configuration.assignment]).encode()
-            self._parts.append(self._module.describe(Request(configuration, how, earlier)))
         except UnicodeEncodeError:
-            raise InputError(f"cell {configuration.cell_id!r}: an id is not valid Unicode") from None
-        except InputError as error:
-            raise InputError(f"cell {configuration.cell_id!r}: {error}") from None
+            raise InputError("an id is not valid Unicode") from None
+        self._parts.append(self._module.describe(Request(configuration, how, earlier)))
         if configuration.assignment and (how.skip_devices or not FORMATS[how.format].has_devices):
             self.stranded.append(configuration.cell_id)
 

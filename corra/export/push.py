@@ -52,8 +52,6 @@ class _Push:
         self._done[source.cell_id] = delivery.failed(error) if error else delivery
 
     def fail_the_rest(self, error: CorraError | OSError) -> None:
-        if isinstance(error, CorraError):
-            error.args = (f"{self._target.name}: {error}",)
         for source in self._sources:
             if source.cell_id not in self._done:
                 self.finish(source, error=error)
@@ -91,8 +89,7 @@ class _Push:
                 self.send(server, batch[: len(batch) // 2])
                 self.send(server, batch[len(batch) // 2 :])
             else:
-                source = batch[0].source
-                self.finish(source, error=CorraError(f"{name}: cell {source.cell_id!r}: {error}"))
+                self.finish(batch[0].source, error=error)
             return
         server.save()
         for source, entry, stranded in batch:
@@ -107,7 +104,7 @@ class _Push:
             configuration = source.load()
             entry = to_entry(configuration, self._target)
         except CorraError as error:
-            self.finish(source, error=CorraError(f"cell {source.cell_id!r}: {error}"))
+            self.finish(source, error=error)
             return None
         return _Cell(source, entry, bool(configuration.assignment) and not entry.devices)
 

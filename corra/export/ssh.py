@@ -1,6 +1,7 @@
 """Logging in to a NETCONF server over SSH. Only this module sees a password."""
 
 import getpass
+import json
 import logging
 import os
 import socket
@@ -37,8 +38,9 @@ class _KnownKeys:
     """
 
     def __init__(self, path: Path, name: str) -> None:
+        content = path.read_bytes()
         listed, revoked = [], []
-        for line in path.read_text(encoding="utf-8-sig", errors="replace").splitlines():
+        for line in content.decode(json.detect_encoding(content), errors="replace").splitlines():
             fields = line.split()
             marker = fields.pop(0) if fields and fields[0].startswith(("@", "#")) else ""
             with suppress(InvalidHostKey, paramiko.SSHException, ValueError):

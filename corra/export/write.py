@@ -55,19 +55,27 @@ def write_files(
     return deliveries
 
 
-def _write(path: Path, cells: Sequence[Source], draft: Draft, target: str) -> list[Delivery]:
-    added, refused = [], []
+def add_cells(draft: Draft, cells: Sequence[Source], target: str) -> list[Delivery]:
+    """Add the cells that can be read and carried. The deliveries of the others say why not."""
+    deliveries = []
     for cell in cells:
         try:
             draft.add(cell.load(), cell.load_earlier())
-            added.append(cell.delivery(target))
+            deliveries.append(cell.delivery(target))
         except CorraError as error:
-            refused.append(cell.delivery(target).failed(error))
+            deliveries.append(cell.delivery(target).failed(error))
+    return deliveries
+
+
+def _write(path: Path, cells: Sequence[Source], draft: Draft, target: str) -> list[Delivery]:
+    deliveries = add_cells(draft, cells, target)
+    if all(each.error for each in deliveries):
+        return deliveries
     try:
-        changed = bool(added) and replace_if_different(path, to_bytes(draft.text()))
+        changed = replace_if_different(path, to_bytes(draft.text()))
     except (CorraError, OSError) as error:
-        return [delivery.failed(error) for delivery in added] + refused
-    return [delivery.model_copy(update={"changed": changed}) for delivery in added] + refused
+        return [each if each.error else each.failed(error) for each in deliveries]
+    return [each if each.error else each.model_copy(update={"changed": changed}) for each in deliveries]
 
 
 def _stamp(path: Path, inputs: str) -> str:
