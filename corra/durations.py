@@ -34,9 +34,9 @@ def to_ns(duration: object) -> int:
     if isinstance(duration, timedelta):
         length = Fraction(duration // timedelta(microseconds=1) * 1000)
     else:
-        match = re.fullmatch(r"\s*(\d{1,20}(?:\.\d{1,20})?|\.\d{1,20})\s*(\w+)\s*", str(duration).lower())
-        unit = _SPELLINGS.get(match[2], match[2]) if match else ""
-        if match is None or unit not in _UNITS_NS:
+        match = re.fullmatch(r"\s*(\d{1,20}(?:\.\d{1,20})?|\.\d{1,20})\s*(\w+)\s*", str(duration))
+        unit = _SPELLINGS.get(match[2].lower(), match[2].lower()) if match else ""
+        if match is None or unit not in _UNITS_NS or match[2] == "M":  # That may mean a month.
             raise InputError(
                 f"{str(duration)!r} is not a length of time; "
                 "write a positive number and a unit (us, ms, s, min, h, d), as in 10ms"

@@ -34,6 +34,12 @@ class Strict(BaseModel):
                     close = get_close_matches(str(key).lower(), cls.model_fields, n=1)
                     hint = f"did you mean {close[0]!r}?" if close else f"use {', '.join(cls.model_fields)}"
                     raise ValueError(f"unknown key {key!r}; {hint}")
+                if isinstance(given[key], bool) and cls.model_fields[key].annotation in (
+                    int,
+                    float,
+                    int | None,
+                ):
+                    raise ValueError(f"{key}: expected a number, not {given[key]}")
         return given
 
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from corra.cli.main import main
+from tests.processes import prefect_server
 
 settings.register_profile("corra", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("corra")
@@ -51,3 +52,10 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _fail_skips_in_ci((yield))
+
+
+@pytest.fixture(scope="session")
+def prefect_api(tmp_path_factory):
+    """One real Prefect server for the tests of this process."""
+    with prefect_server(tmp_path_factory.mktemp("prefect")) as url:
+        yield url

@@ -24,6 +24,7 @@ COMMANDS = (
     "versions:diff",
     "versions:rollback",
     "versions:release",
+    "versions:schema",
     "status:status",
     "status:verify",
     "evaluate:evaluate",

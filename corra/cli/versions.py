@@ -9,6 +9,7 @@ from corra.cli.flags import CellFlag, JsonFlag, StoreFlag
 from corra.cli.output import print_json, print_table, printable
 from corra.cli.summary import algorithm_text, barring_text, print_configuration
 from corra.errors import InputError
+from corra.publish.configuration import json_schema
 from corra.publish.diff import diff_assignments
 from corra.publish.store import Store
 
@@ -125,3 +126,8 @@ def rollback(*, store: StoreFlag, to: int, cell: CellFlag = None, why: str = "")
 def release(*, store: StoreFlag, cell: CellFlag = None) -> None:
     """Let runs replace a rolled-back version again."""
     print("Released." if Store(store).release(cell) else "The cell was not held.")
+
+
+def schema() -> None:
+    """Print the JSON Schema of a configuration."""
+    print_json(json_schema())

@@ -24,9 +24,16 @@ from corra.threads import parallel_map, thread_count
 _HEATS = (1.0, 0.5, 2.0, 0.5)
 _REHEAT = 0.4
 """A search that continues from an earlier result is heated by this share, so that it builds on it."""
-_AS_GOOD = 0.997
-"""Among results this close to the best, the one that moves the fewest devices wins."""
+_LIFTS = (0.0, 1.0, 0.0, 0.4)
 _ROUNDING = 1e-9
+
+
+class Found(NamedTuple):
+    """A solution and its throughput on the fitting data."""
+
+    solution: Solution
+    throughput: float
+    fair: bool
 
 
 @dataclass(frozen=True)
@@ -77,13 +84,19 @@ class Problem:
             price = chance_gain(patterns, patterns.counts * (patterns.sizes - 1) / preambles, preambles)
         return Anchor(self.home, self.caution * price, self.cap)
 
+    @cached_property
+    def load(self) -> float:
+        """Mean accesses per slot: the throughput if none collided."""
+        patterns = self.estimate.patterns
+        return float(patterns.sizes @ patterns.counts) / patterns.slots
 
-class Found(NamedTuple):
-    """A solution and its throughput on the fitting data."""
-
-    solution: Solution
-    throughput: float
-    fair: bool
+    def worth(self, found: Found) -> float:
+        """Throughput less the price of the moves. A conflict costs each of two devices ε of its successes."""
+        assignment, factor = found.solution
+        conflicts = (
+            float(self.anchor.price[moved(assignment, self.home)].sum()) / self.estimate.patterns.slots
+        )
+        return found.throughput * (1 - 2 * factor * conflicts / self.load)
 
 
 def search(
@@ -104,21 +117,11 @@ def search(
         results = _run_for(problem, effort, earlier, seconds)
     better = problem.standard_throughput * (1 + _ROUNDING)
     results = [found for found in results if found.fair and found.throughput > better]
-    if not results:
-        return None
-    enough = _AS_GOOD * max(found.throughput for found in results)
-    return min(
-        (found for found in results if found.throughput >= enough),
-        key=lambda found: (
-            np.count_nonzero(moved(found.solution.assignment, problem.home)),
-            -found.throughput,
-        ),
-    ).solution
+    return max(results, key=problem.worth).solution if results else None
 
 
 def _run_for(problem: Problem, effort: Effort, earlier: Ints | None, seconds: float) -> list[Found]:
-    patterns, threads = problem.estimate.patterns, thread_count()
-    collision_free = float(patterns.sizes @ patterns.counts) / patterns.slots * (1 - _ROUNDING)
+    threads, collision_free = thread_count(), problem.load * (1 - _ROUNDING)
     # A token start compiles the kernels, which must not use up the search's time.
     results = [_run(problem, effort.scaled(0.01), earlier, 1)]
     deadline = time.monotonic() + seconds
@@ -151,13 +154,18 @@ def _run(problem: Problem, effort: Effort, earlier: Ints | None, index: int) -> 
         assignment = improve_pairs(estimate.moments, assignment, problem.anchor, start)
     stages = [_with_barring(problem, assignment)]
     if estimate.algorithm == "1":
+        # In an overloaded cell, other optima lie at less barring, so some starts begin there.
+        factor = stages[0].solution.barring_factor
+        solution = stages[0].solution._replace(
+            barring_factor=factor + _LIFTS[index % len(_LIFTS)] * (1 - factor)
+        )
         for attempt in (start, replace(start, heat=0.0)):  # The second goes on with the new barring factor.
-            solution, anchor = stages[-1].solution, problem.anchor
             assignment = improve_exactly(
-                problem.floor, problem.woken, solution, anchor, problem.caution, attempt
+                problem.floor, problem.woken, solution, problem.anchor, problem.caution, attempt
             )
             stages.append(_with_barring(problem, assignment))
-    return max(reversed(stages), key=lambda found: (found.fair, problem.anchored or found.throughput))
+            solution = stages[-1].solution
+    return max(stages, key=lambda found: (found.fair, problem.worth(found)))
 
 
 def _with_barring(problem: Problem, assignment: Ints) -> Found:

@@ -151,6 +151,13 @@ class Configuration(Record):
         return choose_cell(load_configurations(Path(path)), cell_id, str(path))
 
 
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a configuration."""
+    schema = Configuration.model_json_schema()
+    schema["properties"]["assignment"]["additionalProperties"] |= {"minimum": 0, "maximum": MAX_PREAMBLES - 1}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
 def parse_configurations(content: bytes, where: str) -> list[Configuration]:
     """Read one configuration, or the array that ``corra optimize --json`` prints, in any Unicode encoding."""
     try:

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNEL_TESTS := tests/estimate tests/formula tests/optimize tests/evaluate/test_simulator.py
+
+.PHONY: demo test lint wheel-check bench quality
+
+demo: .venv/.base
+	$(BIN)/corra demo
+
+# The kernels' tests run twice: compiled, and as plain Python, where every index is checked.
+test: .venv/.test
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest --quiet --numprocesses 2 -m "not compiled" $(KERNEL_TESTS)
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: .venv/.test
+	bash .ci/check-wheel
+
+bench: .venv/.bench
+	$(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.logs
+
+quality: .venv/.bench
+	$(BIN)/python -m tests.benchmarks.quality
+	$(BIN)/python -m tests.benchmarks.safety
+	$(BIN)/python -m tests.benchmarks.solvers
+	$(BIN)/python -m tests.benchmarks.retries
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.test .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@ .venv/.base

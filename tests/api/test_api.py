@@ -1,0 +1,168 @@
+import inspect
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse
+from hypothesis import given
+
+import corra
+from corra import InputError, JointDistribution, PairwiseMoments
+from tests import naive
+from tests.cells import factors, in_cell, saved, tiny_cells, window
+
+QUICK = {"preambles": 12, "starts": 2, "skip_sizing": True}
+AWAKE = np.array(list(np.ndindex(*[2] * 6)), bool)
+FIG_2 = JointDistribution(np.repeat(AWAKE, 10, axis=1), np.where(AWAKE, 0.25, 0.75).prod(axis=1))
+
+
+def test_the_public_names_and_their_arguments_stay():
+    """A released name or argument may never go. Adding one is a decision, and means adding it here."""
+    functions = {name: getattr(corra, name) for name in corra.__all__}
+    arguments = {
+        name: " ".join(inspect.signature(f).parameters)
+        for name, f in functions.items()
+        if inspect.isfunction(f)
+    }
+    assert arguments == {
+        "approximate_throughput": "data selection barring_factor weight preambles options",
+        "baselines": "data preambles options",
+        "configure": "data cell current assignable options",
+        "configure_cells": "data assignable options",
+        "export_text": "configuration format settings",
+        "joint_distribution": "data options",
+        "load_version": "store cell version",
+        "pairwise_moments": "data options",
+        "plot": "configuration data cell options",
+        "score": "configuration data cell options",
+        "simulate": "configuration data cell options",
+        "throughput": "data selection barring_factor preambles options",
+    }
+    assert " ".join(sorted(functions.keys() - arguments.keys())) == (
+        "Configuration CorraError InputError JointDistribution PairwiseMoments Scores Simulation StoreError "
+        "__version__ models"
+    )
+
+
+def test_the_api_does_not_import_prefect():
+    code = (
+        "import sys, corra; [getattr(corra, name) for name in corra.__all__]; "
+        "corra.configure(corra.models.groups(slots=200), starts=1); assert 'prefect' not in sys.modules"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr == ""
+
+
+def test_every_form_of_a_trace_gives_the_same_assignment(tmp_path):
+    trace = window(0, slots=600, activity=0.5)
+    frame = trace.to_pandas()
+    wide = pd.crosstab(frame.timestamp, frame.device_id).asfreq("10ms", fill_value=0)
+    expected = corra.configure(trace, **QUICK)
+    renamed = frame.rename(columns={"device_id": "meter"}).astype({"meter": "category"})
+    for data, options in [
+        (saved(tmp_path / "t.parquet", trace), {}),
+        (frame.sample(frac=1, random_state=0), {}),
+        (frame.set_index("timestamp"), {}),
+        (renamed, {"device_column": "meter"}),
+        (wide, {}),
+    ]:
+        found = corra.configure(data, **QUICK, **options)
+        assert (found.assignment, found.evidence) == (expected.assignment, expected.evidence)
+    for matrix in (
+        wide.to_numpy(),
+        wide.to_numpy().tolist(),
+        scipy.sparse.csr_array(wide),
+        wide.reset_index(drop=True),
+    ):
+        found = corra.configure(matrix, **QUICK)
+        assert list(found.assignment.values()) == list(expected.assignment.values())
+        assert found.evidence.throughput == expected.evidence.throughput
+
+
+def test_several_cells(tmp_path):
+    path = saved(tmp_path / "t.parquet", in_cell(window(0), "a"), in_cell(window(1, grouping=2), "b"))
+    both = corra.configure_cells(path, **QUICK)
+    assert both[1] == corra.configure(path, cell="b", **QUICK)
+    assert corra.score(both[1], path).gain > 0.2 > corra.score(both[1], path, cell="a").gain
+    with pytest.raises(InputError, match="holds 2 cells; choose one of 'a', 'b'"):
+        corra.configure(path)
+
+
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize("data", [FIG_2, FIG_2.moments()], ids=["p_x", "moments"])
+def test_a_distribution_given_directly_reaches_the_known_answer(data, plain):
+    found = corra.configure(data, preambles=15, plain=plain)
+    exact = corra.throughput(FIG_2, found.assignment, found.barring_factor, preambles=15)
+    assert exact >= 0.999 * 6.328
+    assert (found.evidence.held_out, found.provenance.window) == (False, None)
+    assert abs(found.evidence.throughput - exact) <= (found.evidence.error_bound or 1e-9)
+
+
+@given(tiny_cells, factors)
+def test_the_formulas_equal_their_twins(cell, eps):
+    joint, a = (
+        JointDistribution(cell.active, cell.p),
+        cell.rng.dirichlet(np.ones(cell.preambles), cell.devices),
+    )
+    assert corra.throughput(joint, a, eps) == pytest.approx(naive.throughput(cell.active, cell.p, a, eps))
+    expected = eps * (cell.p @ cell.active.sum(axis=1)) - 2 * 0.8 * eps**2 * naive.overlap(
+        cell.active, cell.p, a
+    )
+    for data in (joint, joint.moments()):
+        assert corra.approximate_throughput(data, a, eps, weight=0.8).throughput == pytest.approx(
+            expected, abs=1e-12
+        )
+    assignment = cell.assignment(uniform=True)
+    exact = pytest.approx(corra.throughput(joint, naive.selection(assignment, cell.preambles), eps))
+    assert corra.throughput(joint, assignment, eps, preambles=cell.preambles) == exact
+    assert (
+        corra.throughput(
+            joint, {k: n for k, n in enumerate(assignment) if n >= 0}, eps, preambles=cell.preambles
+        )
+        == exact
+    )
+
+
+def test_the_dense_view():
+    joint = corra.joint_distribution([[0, 0], [1, 0], [1, 1], [1, 0]])
+    assert joint.dense().tolist() == [0.25, 0.5, 0.0, 0.25]
+    assert JointDistribution.from_dense(joint.dense()).moments().matrix.tolist() == [
+        [0.75, 0.25],
+        [0.25, 0.25],
+    ]
+    with pytest.raises(InputError, match="60 devices is past the limit of 20"):
+        FIG_2.dense()
+
+
+def test_the_baselines_of_fig_2():
+    found = corra.baselines(FIG_2, preambles=15)
+    assert found["LTE"].throughput == pytest.approx(4.15, abs=0.005)
+    assert found["standard"].throughput >= found["LTE"].throughput - 1e-9
+    assert len(set(found["MSPC"].assignment.values())) == 15
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: corra.configure([[0, 2]]), "row 0, column 1: 2.0 is neither 0 nor 1"),
+        (lambda: corra.configure(np.zeros((3, 3))), "no device is ever active"),
+        (lambda: corra.configure(np.ones(3)), "must be a matrix"),
+        (lambda: corra.configure(object()), "array of numbers"),
+        (lambda: corra.configure(FIG_2, preamble=4), "did you mean 'preambles'"),
+        (lambda: corra.configure(FIG_2.moments(), algorithm=1), "only Algorithm 2"),
+        (lambda: JointDistribution([[1]], [0.5]), "add up to 1"),
+        (lambda: JointDistribution([[1, 0]], [1], ["a", "a"]), "2 distinct device ids"),
+        (lambda: JointDistribution.from_dense([0.5, 0.25, 0.25]), r"2\^K"),
+        (lambda: PairwiseMoments([[0.5, 0.1], [0.2, 0.5]]), "symmetric"),
+        (lambda: PairwiseMoments([[0.1, 0.3], [0.3, 0.5]]), "no p_kl above"),
+        (lambda: corra.throughput(FIG_2, np.ones((60, 2))), "adding up to 1"),
+        (lambda: corra.throughput(FIG_2, [4] * 60, preambles=4), "run from 0 to 3"),
+        (lambda: corra.throughput(FIG_2, [0] * 59, preambles=4), "each of 60 devices"),
+        (lambda: corra.throughput(FIG_2, {}, 1.5, preambles=4), "barring_factor"),
+        (lambda: corra.throughput(FIG_2.moments(), {}, preambles=4), "not enough"),
+    ],
+)
+def test_a_wrong_argument_is_explained(call, message):
+    with pytest.raises(InputError, match=message):
+        call()

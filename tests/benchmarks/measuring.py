@@ -1,0 +1,61 @@
+"""What the benchmarks share: timing, a Markdown table, and the shared data."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from corra.durations import to_ns
+from corra.estimate.slots import cut_into_slots
+from corra.ingest.options import ReadOptions
+from corra.ingest.read import read_events
+
+SHARED = Path(os.environ.get("CORRA_SHARED", Path(__file__).parents[3] / "shared"))
+
+# A child inherits its parent's peak memory, so a small process in between does the measuring.
+_MEASURE = (
+    "import os, subprocess, sys, time; began = time.perf_counter(); "
+    "child = subprocess.Popen(sys.argv[2:], stdout=open(sys.argv[1], 'w'), stderr=subprocess.DEVNULL); "
+    "_, status, usage = os.wait4(child.pid, 0); print(time.perf_counter() - began, usage.ru_maxrss); sys.exit(bool(status))"
+)
+
+
+def seconds(work, repeats=5):
+    """The shortest of several timings, after one run that warms caches and compiles."""
+    timings = []
+    for _ in range(repeats + 1):
+        began = time.perf_counter()
+        work()
+        timings.append(time.perf_counter() - began)
+    return min(timings[1:] or timings)
+
+
+def process(command, out=os.devnull, **popen):
+    """The wall time of a command in seconds, and its peak memory in GiB."""
+    measuring = [sys.executable, "-c", _MEASURE, *map(str, (out, *command))]
+    wall, kib = subprocess.run(measuring, check=True, capture_output=True, text=True, **popen).stdout.split()
+    return float(wall), int(kib) / 2**20
+
+
+def activity_from(path, slot):
+    return cut_into_slots(read_events([str(path)], ReadOptions(), to_ns(slot))[0], to_ns(slot))
+
+
+class Table:
+    """Prints a Markdown table row by row, and remembers the targets that were missed."""
+
+    def __init__(self, *header):
+        self.missed = []
+        print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+
+    def row(self, *cells, met=True):
+        print(f"| {' | '.join(map(str, cells))}{'' if met else ' **missed**'} |", flush=True)
+        if not met:
+            self.missed.append(cells[0])
+
+
+def finish(*tables):
+    """Exit non-zero if any target was missed."""
+    missed = [name for table in tables for name in table.missed]
+    sys.exit(f"\nMissed: {'; '.join(map(str, missed))}" if missed else 0)

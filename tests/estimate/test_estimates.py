@@ -1,0 +1,81 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from corra import models
+from corra.estimate import moments as moments_module
+from corra.estimate.moments import moments_to_matrix, pairwise_moments
+from corra.estimate.patterns import Patterns, activations, distinct, offsets, to_matrix, wakeups
+from corra.formula.approximation import conflicts
+from corra.optimize.algorithm2 import algorithm2, crowd_loads, device_conflicts
+from tests import naive
+from tests.cells import activity_of, tiny_cells
+
+forms = st.sampled_from(["dense", "sparse", "matrix-free"])
+
+
+@given(tiny_cells)
+def test_distinct_patterns_keep_their_counts(cell):
+    expected = Counter()
+    for row, count in zip(cell.active, cell.counts, strict=True):
+        expected[tuple(row)] += count * row.any()
+    joint = distinct(cell.patterns)
+    assert sorted(zip(map(tuple, to_matrix(joint)), joint.counts, strict=True)) == sorted((+expected).items())
+
+
+@given(tiny_cells)
+def test_wakeups_are_the_transpose(cell):
+    patterns = cell.patterns
+    woken = wakeups(patterns)
+    for device, rows in enumerate(np.split(woken.rows, woken.starts[1:-1])):
+        assert rows.tolist() == np.flatnonzero(to_matrix(patterns)[:, device]).tolist()
+    assert activations(patterns).tolist() == (cell.counts @ cell.active).tolist()
+
+
+@given(tiny_cells)
+def test_dense_moments_equal_the_twin(cell):
+    found = moments_to_matrix(pairwise_moments(cell.patterns, "dense"))
+    assert found == pytest.approx(naive.moments(cell.active, cell.p))
+
+
+@given(tiny_cells, forms)
+def test_every_form_has_the_same_objective(cell, form):
+    moments, assignment = pairwise_moments(cell.patterns, form), cell.assignment(uniform=True)
+    fixed = naive.selection(assignment, cell.preambles) * (assignment >= 0)[:, None]
+    overlap = conflicts(moments, assignment, cell.preambles) / moments.slots
+    assert overlap == pytest.approx(naive.overlap(cell.active, cell.p, fixed))
+    together = naive.moments(cell.active, cell.p) * (1 - np.eye(cell.devices))
+    table, totals = crowd_loads(moments, assignment, cell.preambles), np.empty(cell.preambles + 1)
+    for device in np.flatnonzero(assignment >= 0):
+        device_conflicts(table, int(device), totals)
+        assert totals[:-1] / moments.slots == pytest.approx(together[device] @ fixed)
+
+
+@pytest.mark.compiled
+def test_every_form_leads_to_the_same_assignment(monkeypatch):
+    patterns = activity_of(models.spatial(300, 0.3, 0.9, 3000)).patterns
+    assert len(patterns.members) > moments_module._TILE_ACTIVATIONS
+    start = np.random.default_rng(0).integers(16, size=patterns.devices, dtype=np.int32)
+    monkeypatch.setattr(moments_module, "_SPARSE_PAIRS", 1_000_000)  # Several bands, and a mix of forms.
+    estimates = [pairwise_moments(patterns, form) for form in ("dense", "sparse", "matrix-free")]
+    monkeypatch.setattr(moments_module, "_DENSE_DEVICES", 0)
+    estimates.append(pairwise_moments(patterns))
+    assert estimates[-1].crowds.rows and len(estimates[-1].pairs.counts)
+    results = {
+        algorithm2(each, start, 16, np.random.default_rng(1)).assignment.tobytes() for each in estimates
+    }
+    assert len(results) == 1
+
+
+@pytest.mark.compiled
+def test_a_storm_is_not_expanded_into_pairs():
+    members = np.concatenate([np.arange(100_000), np.arange(2000)]).astype(np.int32)
+    starts = offsets(np.array([100_000] + [2] * 1000))
+    moments = pairwise_moments(
+        Patterns(100_000, starts, members, np.zeros(1001, np.int32), np.ones(1001), 1001.0)
+    )
+    assert (moments.form, moments.crowds.rows, len(moments.pairs.counts)) == ("matrix-free", 1, 2000)
+    assert conflicts(moments, np.zeros(100_000, np.int32), 1) == 100_000 * 99_999 / 2 + 1000

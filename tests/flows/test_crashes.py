@@ -1,0 +1,111 @@
+"""Kills, full disks and two runs at once, with real processes."""
+
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+from corra.publish.store import Store
+from corra.publish.traces import Traces
+from corra.publish.verify import verify_store
+from tests.cells import saved, window
+from tests.conftest import ROOT
+from tests.processes import CORRA, background, environment, wait_for
+from tests.stores import run_stages
+
+OLD, NEW = window(0, slots=500), window(1, slots=500, grouping=2)
+SETTINGS = 'sources = ["in"]\n[options]\npreambles = 12\nstarts = 2\nskip_sizing = true\n'
+
+
+@pytest.fixture
+def before(tmp_path):
+    """A store at version 1, whose source has a new file that calls for version 2."""
+    saved(tmp_path / "in/old.parquet", OLD)
+    run_stages(tmp_path / "before", tmp_path / "in")
+    saved(tmp_path / "in/new.parquet", NEW)
+    (tmp_path / "s.toml").write_text(SETTINGS)
+    return tmp_path / "before"
+
+
+def events_in(store):
+    return sum(part.events for part in Traces(store).cells["default"])
+
+
+def assert_whole(path):
+    store = Store(path)
+    assert verify_store(store).damaged == []
+    assert events_in(store) in (len(OLD), len(OLD) + len(NEW))
+    assert store.load().version in (1, 2)
+
+
+def assert_finished(path):
+    store = Store(path)
+    assert verify_store(store).damaged == []
+    assert events_in(store) == len(OLD) + len(NEW)
+    assert (store.load().version, [entry.version for entry in store.pointer("default").versions]) == (
+        2,
+        [1, 2],
+    )
+    names = [file.name for file in path.rglob("*") if file.is_file() and file.name != ".lock"]
+    others = ["_catalogue.json", "current.json", "status.json", "store.json", "v000001.json", "v000002.json"]
+    assert sorted(name for name in names if not name.endswith(".parquet")) == others
+    assert len(names) == len(others) + 1
+
+
+def test_a_kill_at_each_write_step(before, prefect_api, tmp_path):
+    command = [sys.executable, "-m", "tests.flows.interrupted", before, tmp_path / "at", tmp_path / "s.toml"]
+    subprocess.run(command, cwd=ROOT, env=environment(tmp_path, prefect_api), check=True, timeout=400)
+    left = sorted(tmp_path.glob("at-*-left"))
+    assert len(left) >= 8  # A trace, the catalogue, three hand-overs, the version, the pointer, the status.
+    for path in left:
+        assert_whole(path)
+        finished = path.with_name(path.name.removesuffix("-left"))
+        assert_finished(finished)
+        for version in path.glob("cells/default/v*.json"):
+            assert version.read_bytes() == (finished / version.relative_to(path)).read_bytes()
+
+
+def test_a_full_disk(before, prefect_api, tmp_path):
+    """The store is on a real, tiny file system that gets a few more pages before each run."""
+    if subprocess.run(["unshare", "-rm", "true"] if shutil.which("unshare") else ["false"]).returncode:
+        pytest.skip("needs mount namespaces")
+    script = """
+        mkdir disk && mount -t tmpfs -o size=4m none disk && cp -r before disk/store || exit 9
+        for pages in 0 4 7 12 40; do
+            rm -f disk/ballast; cat /dev/zero >disk/ballast 2>/dev/null; truncate -s -$((pages * 4))K disk/ballast
+            "$@" 2>errors-$pages && break
+            cp -r disk/store left-$pages
+        done
+        rm disk/ballast && "$@" && cp -r disk/store finished
+    """
+    run = [*CORRA, "run", "--settings", "s.toml", "--store", "disk/store"]
+    env = environment(tmp_path, prefect_api)
+    subprocess.run(
+        ["unshare", "-rm", "sh", "-c", script, "sh", *run], cwd=tmp_path, env=env, check=True, timeout=400
+    )
+    left = list(tmp_path.glob("left-*"))
+    assert {events_in(Store(path)) for path in left} == {len(OLD), len(OLD) + len(NEW)}
+    for path in left:
+        assert_whole(path)
+        errors = (tmp_path / path.name.replace("left", "errors")).read_text()
+        assert "No space left on device" in errors
+        assert "Traceback" not in errors
+    assert_finished(tmp_path / "finished")
+
+
+def test_two_runs_at_once(before, prefect_api, tmp_path):
+    run, log = [*CORRA, "run", "--settings", "s.toml", "--store", before], tmp_path / "runs.log"
+    with ExitStack() as processes:
+        with Store(before).lock():  # Both are let go at the same moment.
+            runs = [
+                processes.enter_context(
+                    background(run, log, cwd=tmp_path, env=environment(tmp_path, prefect_api))
+                )
+                for _ in range(2)
+            ]
+            wait_for(lambda: log.read_text().count("waiting for another run") == 2, "both runs to wait")
+        assert [each.wait(200) for each in runs] == [0, 0]
+    assert log.read_text().count("Published version 2") == 1
+    assert_finished(before)

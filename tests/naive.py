@@ -1,0 +1,169 @@
+"""Slow, obvious twins of the kernels, written from the formulas.
+
+``active`` is a 0/1 matrix of patterns × devices, ``p`` the patterns' probabilities, ``a`` the K × N matrix
+A, and ``eps`` the barring factor. Equation numbers are the paper's.
+"""
+
+from collections import Counter, defaultdict
+from itertools import combinations, product
+from math import prod
+
+import numpy as np
+
+
+def selection(assignment, preambles):
+    """The matrix A of an assignment, in which -1 is uniform."""
+    return np.array(
+        [np.full(preambles, 1 / preambles) if n < 0 else np.eye(preambles)[n] for n in assignment]
+    )
+
+
+def successes(x, a, eps):
+    """Each device's chance of success in pattern x: the terms of T(A, ε, x)."""
+    devices, preambles = a.shape
+    return np.array(
+        [
+            sum(
+                x[k] * a[k, n] * eps * prod(1 - x[j] * a[j, n] * eps for j in range(devices) if j != k)
+                for n in range(preambles)
+            )
+            for k in range(devices)
+        ]
+    )
+
+
+def throughput(active, p, a, eps):
+    """The triple sum (5)."""
+    return sum(weight * successes(x, a, eps).sum() for x, weight in zip(active, p, strict=True))
+
+
+def monte_carlo(active, p, a, eps, slots, rng):
+    """The mean successes of slots that are played out one by one."""
+    total = 0
+    for x in active[rng.choice(len(p), slots, p=p)]:
+        sent = Counter(
+            np.searchsorted(a[k].cumsum(), rng.random()) for k in np.flatnonzero(x) if rng.random() < eps
+        )
+        total += sum(count == 1 for count in sent.values())
+    return total / slots
+
+
+def _subsets(active, p):
+    """Each non-empty set of devices, with the chance that all of them are active."""
+    for size in range(1, active.shape[1] + 1):
+        for subset in combinations(range(active.shape[1]), size):
+            yield subset, p @ active[:, subset].all(axis=1)
+
+
+def q_matrix(active, p, a, eps):
+    """∂T/∂a[k, n], as the sum over subsets (8)."""
+    q = np.zeros_like(a)
+    for subset, moment in _subsets(active, p):
+        m = len(subset)
+        for k, n in product(subset, range(a.shape[1])):
+            q[k, n] += -m * (-eps) ** m * moment * prod(a[j, n] for j in subset if j != k)
+    return q
+
+
+def slope(active, p, a, eps):
+    """∂T/∂ε, as the sum over subsets (9)."""
+    return sum(
+        len(subset) ** 2 * (-eps) ** (len(subset) - 1) * moment * prod(a[k, n] for k in subset)
+        for subset, moment in _subsets(active, p)
+        for n in range(a.shape[1])
+    )
+
+
+def moments(active, p):
+    """p_kl, with p_k on the diagonal."""
+    devices = range(active.shape[1])
+    return np.array([[p @ (active[:, k] & active[:, j]) for j in devices] for k in devices])
+
+
+def overlap(active, p, a):
+    """S of (12)."""
+    together = moments(active, p)
+    return sum(together[k, j] * (a[k] @ a[j]) for k, j in combinations(range(len(a)), 2))
+
+
+def brute_force(active, p, preambles, factors):
+    """The best throughput of any fixed assignment, at any of these barring factors."""
+    best = 0.0
+    for assignment in product(range(preambles), repeat=active.shape[1]):
+        loads = (active @ np.eye(preambles)[list(assignment)])[..., None]
+        yields = loads * factors * (1 - factors) ** np.maximum(loads - 1, 0)
+        best = max(best, (p @ yields.sum(axis=1)).max())
+    return best
+
+
+def anneal(together, assignment, preambles, temperatures, work_per_step, rng):
+    """Metropolis moves, visiting the devices in turn. A visit takes one unit of work, and a move four more."""
+
+    def cost(of):
+        return sum(together[k, j] for k, j in combinations(range(len(of)), 2) if of[k] == of[j])
+
+    device = spent = 0
+    for step, temperature in enumerate(temperatures, 1):
+        while spent < step * work_per_step:
+            device, trial = (device + 1) % len(assignment), assignment.copy()
+            others = [n for n in range(preambles) if n != assignment[device]]
+            trial[device] = others[int(rng.random() * len(others))]
+            rise, spent = (cost(trial) - cost(assignment)) / temperature, spent + 1
+            if rise <= 0 or (rise < 12 and rng.random() < np.exp(-rise)):
+                assignment, spent = trial, spent + 4
+    return assignment
+
+
+def slots(times, devices, length):
+    """Slot → (its sorted devices, its anonymous events), where a device of None is anonymous."""
+    events = defaultdict(list)
+    for time, device in zip(times, devices, strict=True):
+        events[time // length].append(device)
+    return {slot: (sorted(set(seen) - {None}), seen.count(None)) for slot, seen in events.items()}
+
+
+def clustering(weights, preambles, combine):
+    """MMPC (``combine`` is max) and MSPC (sum), as a set of clusters."""
+    clusters = [[k] for k in range(len(weights))]
+    while len(clusters) > preambles:
+        one, other = min(
+            combinations(clusters, 2), key=lambda pair: combine(weights[k, j] for k, j in product(*pair))
+        )
+        one += other
+        clusters.remove(other)
+    return {frozenset(cluster) for cluster in clusters}
+
+
+def procedure(arrivals, assignment, eps, rules, rng):
+    """The access procedure, stepping through every period.
+
+    Returns, for each access, the period in which it was served (or -1) and the preambles that it sent.
+    """
+    waiting, results = [], {}
+    for now in range(arrivals[0][0], 10**9):
+        for index, (period, device) in enumerate(arrivals):
+            if period == now and (device < 0 or all(each["device"] != device for each in waiting)):
+                waiting.append({"index": index, "device": device, "due": now, "sent": 0, "barred": 0})
+        on_air = []
+        for each in [each for each in waiting if each["due"] == now]:
+            if not each["sent"] and rng.random() >= eps:
+                each["barred"] += 1
+                if each["barred"] < rules.max_attempts:
+                    each["due"] += max(1, int(np.ceil((0.7 + 0.6 * rng.random()) * rules.barring_time)))
+                continue
+            fixed = assignment[each["device"]] if each["device"] >= 0 else -1
+            keeps = fixed >= 0 and (rules.keep_preamble or not each["sent"])
+            each["preamble"] = fixed if keeps else int(rng.random() * rules.preambles)
+            each["sent"] += 1
+            on_air.append(each)
+        for each in on_air:
+            if sum(other["preamble"] == each["preamble"] for other in on_air) == 1:
+                each["served"] = now
+            elif each["sent"] < rules.max_attempts:
+                each["due"] += 1 + int(rng.random() * rules.backoff)
+        results |= {
+            each["index"]: (each.get("served", -1), each["sent"]) for each in waiting if each["due"] == now
+        }
+        waiting = [each for each in waiting if each["due"] > now]
+        if not waiting and now >= arrivals[-1][0]:
+            return results

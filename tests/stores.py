@@ -1,0 +1,32 @@
+"""Filling a store by the run's own stages, without the wait for Prefect."""
+
+from corra.pipeline.batches import estimate_batch, optimise_batch, publish_batch, write_batch
+from corra.pipeline.ingest import ingest_into_store
+from corra.pipeline.plan import apply_retention, clear_left_overs, plan_jobs, work_folder
+from corra.pipeline.record import record_run
+from corra.pipeline.settings import Settings
+from corra.publish.status import read_status
+
+QUICK = {"preambles": 12, "starts": 2, "skip_sizing": True}
+
+
+def run_stages(store_path, *sources, options=QUICK, **others):
+    settings = Settings(store=store_path, sources=tuple(map(str, sources)), options=options, **others)
+    store = settings.open_store()
+    slot_ns = settings.options.slot_ns
+    ingested = ingest_into_store(store, settings.sources, settings.read, slot_ns, False) if sources else []
+    earlier = read_status(store)
+    jobs, cells = plan_jobs(settings, store, earlier)
+    cells += publish_batch(optimise_batch(estimate_batch(write_batch(work_folder(store) / "0", jobs))), store)
+    clear_left_overs(store)
+    apply_retention(settings, store)
+    return record_run(settings, store, earlier, ingested, cells, [])
+
+
+def decisions(status):
+    return {cell.cell_id: (cell.decision, cell.version) for cell in status.cells}
+
+
+def contents(folder):
+    """Every file below a folder, with its bytes."""
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
