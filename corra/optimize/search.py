@@ -22,8 +22,6 @@ from corra.options import Options
 from corra.threads import parallel_map, thread_count
 
 _HEATS = (1.0, 0.5, 2.0, 0.5)
-_REHEAT = 0.4
-"""A search that continues from an earlier result is heated by this share, so that it builds on it."""
 _LIFTS = (0.0, 1.0, 0.0, 0.4)
 _ROUNDING = 1e-9
 
@@ -148,7 +146,7 @@ def _run(problem: Problem, effort: Effort, earlier: Ints | None, index: int) -> 
     fresh = rng.integers(options.preambles, size=len(known), dtype=np.int32)
     assignment = np.where(problem.fixed, np.where(known == UNIFORM, fresh, known), UNIFORM).astype(np.int32)
     only_descend = index == 0 and bool((known != UNIFORM).any())
-    heat = 0.0 if only_descend else _HEATS[index // 2 % len(_HEATS)] * (1 if earlier is None else _REHEAT)
+    heat = 0.0 if only_descend else _HEATS[index // 2 % len(_HEATS)]
     start = Start(options.preambles, effort, heat, rng)
     if estimate.algorithm == "2" or not only_descend:
         assignment = improve_pairs(estimate.moments, assignment, problem.anchor, start)
