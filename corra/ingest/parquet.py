@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from corra.errors import InputError
 from corra.ingest.faults import Fault
 from corra.ingest.reading import Reading
-from corra.ingest.tables import Rows, Table
+from corra.ingest.tables import Rows, Table, memory_rows
 from corra.limits import MAX_EVENTS, check_limit
 from corra.threads import parallel_map, thread_count
 
@@ -32,10 +32,11 @@ def _metadata(opener: Opener, name: str) -> pq.FileMetaData:
         try:
             return pq.read_metadata(handle)
         except (pa.ArrowException, OSError, ValueError) as error:
-            raise _damaged(name, error) from None
+            raise damaged(name, error) from None
 
 
-def _damaged(name: str, error: Exception) -> Fault:
+def damaged(name: str, error: Exception) -> Fault:
+    """The error for a file that Arrow refuses."""
     return Fault(name, "not a readable Parquet file", "is it cut short or damaged?", str(error).strip())
 
 
@@ -48,7 +49,7 @@ def read_parquet(opener: Opener, reading: Reading) -> Iterator[pa.RecordBatch]:
     except InputError:
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise _damaged(reading.name, error) from None
+        raise damaged(reading.name, error) from None
 
 
 class _RowGroups:
@@ -99,8 +100,4 @@ class _RowGroups:
         with self._opener() as handle:
             file = pq.ParquetFile(handle, metadata=self._metadata, read_dictionary=ids)
             table = file.read_row_groups(run, columns.needed, use_threads=lone)
-        pieces, first = [], self._first_rows[run[0]]
-        for batch in table.to_batches():
-            pieces.append(Rows(batch, range(first, first + batch.num_rows), "row"))
-            first += batch.num_rows
-        return pieces
+        return list(memory_rows(table, self._first_rows[run[0]]))

@@ -5,7 +5,7 @@ import json
 import posixpath
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -63,8 +63,12 @@ def _rotation(address: str) -> re.Match[str]:
     return match
 
 
-def reading_order(file: InputFile) -> tuple[object, ...]:
-    """A sort key: by name, with numbers as numbers, and a log's rotations from oldest to newest."""
+def in_order(files: Iterable[InputFile]) -> list[InputFile]:
+    """Each file once: by name, with numbers as numbers, and a log's rotations from oldest to newest."""
+    return sorted({file.address: file for file in files}.values(), key=_order)
+
+
+def _order(file: InputFile) -> tuple[str, int, str, str]:
     rotation = _rotation(file.address)
     name = re.sub(r"\d+", lambda digits: digits[0].zfill(20), rotation["series"])
     return name, -int(rotation["age"] or 0), rotation["date"] or "~", file.address
@@ -108,15 +112,14 @@ def find_files(source: str) -> list[InputFile]:
         raise Fault(
             public_name(source), "holds no files" if not glob.has_magic(source) else "matches no files"
         )
-    return sorted(files, key=reading_order)
+    return in_order(files)
 
 
 def _local_files(source: str) -> list[InputFile]:
     path = Path(source).expanduser() if source.startswith("~/") else Path(source)
     if glob.has_magic(source) and not path.exists():
         matches = [Path(match) for match in glob.glob(str(path), recursive=True)]  # noqa: PTH207
-        found = {file.path: file for match in matches if match.exists() for file in _under(match)}
-        return list(found.values())
+        return [file for match in matches for file in _under(match)]
     if path.is_dir():
         return _under(path)
     if path.exists() and not path.is_file():

@@ -12,6 +12,7 @@ from corra.ingest.arrays import Longs, as_times, first_true
 from corra.ingest.columns import Columns, find_columns, no_device_column
 from corra.ingest.faults import BadValue, Fault
 from corra.ingest.ids import decode, read_ids
+from corra.ingest.options import ReadOptions
 from corra.ingest.reading import Reading
 from corra.ingest.times import Times, slot_times
 
@@ -36,13 +37,23 @@ class Rows:
 class Table:
     """Reads one table's rows. ``again`` yields them from the start, for what only a whole column settles."""
 
-    def __init__(self, names: Sequence[str], reading: Reading, again: Callable[[], Iterable[Rows]]) -> None:
-        self._names, self._reading = names, reading
-        self.columns: Columns = find_columns(names, reading.options, reading.name, reading.partitions)
-        self.times = Times(
-            self.columns.time or "", reading, lambda: (self._clock_column(rows) for rows in again())
-        )
+    def __init__(
+        self,
+        names: Sequence[str],
+        reading: Reading,
+        again: Callable[[], Iterable[Rows]],
+        by_common_names: bool = False,
+    ) -> None:
+        self._reading = reading
+        self._naming = ReadOptions() if by_common_names else reading.options
         self._next_slot = 0
+        self.set_columns(names)
+        self.times = Times(self.columns.time or "", reading, lambda: map(self._clock_column, again()))
+
+    def set_columns(self, names: Sequence[str]) -> None:
+        """Give the columns their roles. In JSON, later records may bring more."""
+        reading, self._names = self._reading, names
+        self.columns: Columns = find_columns(names, self._naming, reading.name, reading.partitions)
         reading.counts_slots = self.columns.time is None
         if self.columns.wide:
             with self._blaming(None, "the header"):
@@ -148,3 +159,10 @@ class Table:
             value = texts[encoded.indices[row].as_py()].as_py().decode(errors="replace")
             raise BadValue(row, "is neither 0 nor 1", value, "for a long table, set --device-column")
         return np.flatnonzero(one.take(encoded.indices).fill_null(False).to_numpy(zero_copy_only=False))
+
+
+def memory_rows(table: pa.Table, first: int = 1) -> Iterator[Rows]:
+    """The rows of an Arrow table, numbered from ``first``."""
+    for batch in table.to_batches():
+        yield Rows(batch, range(first, first + batch.num_rows), "row")
+        first += batch.num_rows

@@ -1,0 +1,104 @@
+"""A list of devices: one id a line, or any table with a device column."""
+
+import re
+from collections.abc import Iterator
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from corra.ingest import parquet
+from corra.ingest.columns import candidates
+from corra.ingest.compression import first_bytes
+from corra.ingest.delimited import Header, Parser, first_rows, split_fields
+from corra.ingest.faults import BadValue, Fault
+from corra.ingest.formats import refuse_binary
+from corra.ingest.ids import read_ids
+from corra.ingest.jsonlines import is_json, json_column, json_records
+from corra.ingest.options import ReadOptions
+from corra.ingest.reading import Reading
+from corra.ingest.sources import InputFile
+from corra.ingest.tables import Rows, memory_rows
+from corra.ingest.text import Text
+from corra.limits import MAX_DEVICES, check_limit
+
+_SEPARATORS = "\t;,"
+
+
+def read_list(file: InputFile, reading: Reading) -> pa.Array:
+    """The distinct ids."""
+    pieces, count = [], 0
+    for rows in _rows(file, reading):
+        try:
+            pieces.append(read_ids(rows.batch.column(0), reading, reading.hasher).cast(pa.string()))
+        except BadValue as bad:
+            raise bad.at(f"{file.name}, {rows.unit} {rows.numbers[bad.row]}") from None
+        count += rows.batch.num_rows
+        check_limit(count, MAX_DEVICES, "listed devices", file.name, "is that the right file?")
+    ids = pa.chunked_array(pieces, pa.string()).drop_null().unique()
+    if not len(ids):
+        raise Fault(
+            file.name, "lists no devices", "for a fleet that cannot be programmed, use --barring-only"
+        )
+    return ids
+
+
+def _rows(file: InputFile, reading: Reading) -> Iterator[Rows]:
+    start, options = first_bytes(file), reading.options
+    refuse_binary(start, file.name)
+    if start.startswith(parquet.MAGIC):
+        with file.open() as handle:
+            try:
+                opened = pq.ParquetFile(handle)
+                table = opened.read([_column(opened.schema_arrow.names, options, file.name)])
+            except (pa.ArrowException, OSError) as error:
+                raise parquet.damaged(file.name, error) from None
+        yield from memory_rows(table)
+        return
+    text = Text(file, options.encoding)
+    if is_json(text.head):
+        for records in json_records(text.blocks(), file.name, reading.skipped):
+            name = _column(list({key: None for record in records[0] for key in record}), options, file.name)
+            yield Rows(pa.record_batch({name: json_column(records, name, file.name)}), records[1])
+    elif header := _header(text.head, options):
+        name = _column(header.names, options, file.name)
+        yield from Parser(header, [name], file.name, reading.skipped).rows(text.blocks())
+    else:
+        yield from _bare_lines(text)
+
+
+def _device_columns(names: list[str], options: ReadOptions) -> list[str]:
+    """``--device-column`` is about the traces, so the list may also use a common name."""
+    return candidates(names, "device", options) or candidates(names, "device", ReadOptions())
+
+
+def _column(names: list[str], options: ReadOptions, where: str) -> str:
+    found = _device_columns(names, options) or (names if len(names) == 1 else [])
+    if len(found) != 1:
+        raise Fault(where, "needs one column of devices", "name it device_id", ", ".join(found or names))
+    return found[0]
+
+
+def _header(head: bytes, options: ReadOptions) -> Header | None:
+    lines = enumerate(head.split(b"\n", 100)[:100], 1)
+    lone = (Header(split_fields(line, "\t"), "\t", number) for number, line in lines)
+    rows = (*first_rows(head, _SEPARATORS), *lone)
+    return min(
+        (row for row in rows if _device_columns(row.names, options)), key=lambda row: row.lines, default=None
+    )
+
+
+def _bare_lines(text: Text) -> Iterator[Rows]:
+    for block in text.blocks():
+        ids, numbers = [], []
+        for number, line in enumerate(block.data.split(b"\n"), block.first_line):
+            line = line.strip(b" \t;,")
+            if len(line) > 1 and line.startswith(b'"') and line.endswith(b'"') and b'"' not in line[1:-1]:
+                line = line[1:-1]
+            elif line.startswith((b"#", b"```")):
+                continue
+            elif re.search(rb"[\t;,](?!\d+E\+)", line):
+                advice = "write one id a line, or head the column of devices with device_id"
+                raise Fault(f"{text.file.name}, line {number}", "holds several fields", advice)
+            ids.append(line)
+            numbers.append(number)
+        yield Rows(pa.record_batch({"device": pa.array(ids, pa.binary())}), numbers)

@@ -1,0 +1,1 @@
+"""Logs → accesses, one module per format."""

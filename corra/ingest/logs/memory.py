@@ -1,0 +1,77 @@
+"""What a log's reader carries from one line to the next, and so between files and between runs.
+
+These classes are stored in the ledger. With hashing on they hold only hashed identities.
+"""
+
+from collections.abc import Sequence
+from copy import copy, deepcopy
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pyarrow as pa
+
+from corra.ingest.clock import Clock
+from corra.ingest.events import SCHEMA
+
+Row = tuple[int, str | None, str | None]
+"""An event: its time in nanoseconds, its device and its cell."""
+
+OPEN = "open"
+"""The key of an access whose cell is still to come."""
+
+
+@dataclass(slots=True)
+class Access:
+    """An access whose identity a later line may yet give."""
+
+    time_ns: int
+    cell: str | None = None
+    device: str | None = None
+    """What it is taken for if no such line comes."""
+    tmsi: str | None = None
+    delivered: bool = False
+    """Whether it was handed on, as it stood, when an earlier file or run ended."""
+
+    @property
+    def row(self) -> Row:
+        """The event that it is so far."""
+        return self.time_ns, self.device, self.cell
+
+
+@dataclass
+class Memory:
+    """The state of a log after some line."""
+
+    first_ns: int | None = None
+    last_ns: int | None = None
+    """The time of the latest access."""
+    origin: Clock | None = None
+    """The clock at the file's first line, so that the file can be read again to the same times."""
+    clock: Clock | None = None
+    waiting: dict[str, Access] = field(default_factory=dict)
+    """Oldest first, each under the key by which later lines refer to it."""
+    tmsis: dict[str, tuple[str, int]] = field(default_factory=dict)
+    """For each TMSI, its device, and when the log last showed that."""
+    echo: list[Row] = field(default_factory=list)
+    """Events handed on that share their time with one still to come. The store needs such events together."""
+    notes: dict[str, Any] = field(default_factory=dict)
+    """Plain data of the format's own."""
+
+    def copy(self) -> "Memory":
+        """A copy to read on with, so that a file that fails leaves no trace."""
+        waiting = {key: copy(access) for key, access in self.waiting.items()}
+        return replace(self, waiting=waiting, tmsis=dict(self.tmsis), notes=deepcopy(self.notes))
+
+
+def to_batch(rows: Sequence[Row]) -> pa.RecordBatch:
+    """The events as a batch."""
+    columns = list(zip(*rows, strict=True)) or [(), (), ()]
+    arrays = [pa.array(column, each.type) for column, each in zip(columns, SCHEMA, strict=True)]
+    return pa.record_batch(arrays, schema=SCHEMA)
+
+
+def to_rows(batch: pa.RecordBatch) -> list[Row]:
+    """The inverse of :func:`to_batch`."""
+    cells = batch["cell_id"].to_pylist() if "cell_id" in batch.schema.names else [None] * batch.num_rows
+    times = batch["timestamp"].view(pa.int64()).to_pylist()
+    return list(zip(times, batch["device_id"].to_pylist(), cells, strict=True))

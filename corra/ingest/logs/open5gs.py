@@ -1,0 +1,299 @@
+"""Open5GS MME and AMF logs. An access is one ``InitialUEMessage`` line.
+
+The lines up to the cell's belong to it for certain. If they do not name the device, it waits, under the id
+of its context, for one of three things: the line about its NAS message, an ``Identity response`` while no
+other access could have caused one, or the release of its context.
+"""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from functools import lru_cache
+from itertools import islice
+
+from corra.durations import SECOND_NS
+from corra.ingest.clock import Clock, guessed_clock, shown_clock, wound_back
+from corra.ingest.logs.base import Log, plain_text
+from corra.ingest.logs.memory import OPEN, Access, Memory
+from corra.ingest.reading import Reading
+from corra.ingest.text import Block, Text
+
+_NAS_WAIT_NS = SECOND_NS
+_NAS_QUEUE = 64
+_IDENTITY_WAIT_NS = 30 * SECOND_NS  # T3470 and T3570: five tries, six seconds apart.
+_RELEASE_WAIT_NS = 300 * SECOND_NS
+
+_STAMP = r"\d\d/\d\d \d\d:\d\d:\d\d\.\d\d\d"
+_ANY_LINE = re.compile(rf"({_STAMP}): \[\w+\] (?:INFO|WARNING|ERROR|FATAL|DEBUG|TRACE): ", re.ASCII)
+_LOCAL = r"LOCAL \[(20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d)\] Timezone\[(-?\d{1,5})\]"
+_WHO = r"[^\]\n]{0,200}+"
+_TMSI = r"(?:5G-)?(?:S_TMSI|S_GUTI|GUTI)\[(?:PLMN_ID:\w+,)?([\w:,]{1,60}+)\]"
+_LINES = re.compile(
+    rf"""INFO:\ (?:
+        (InitialUEMessage|Identity\ response)\b
+      | \ ++(?:
+            (?:ENB|RAN)_UE_\w++\[\d++\]\ (\w++\[\d++\])(?:\ TAC\[\d++\]\ CellID\[(0x[0-9a-f]{{1,12}})\])?
+          | {_TMSI}\ IMSI:?\[({_WHO})\]
+          | (?:IMSI|SUCI)\[({_WHO})\]
+          | {_LOCAL.replace(" ", "[ ]")}
+        )
+      | \[({_WHO})\]\ ++(?:
+            (?:[Kk]nown\ UE\ by\ )?{_TMSI}
+          | ((?:Unk|[Kk])nown\ UE\ by\ (?:IMSI|SUCI)|SUCI\b|Attach\ complete|Registration\ complete)
+        )
+      | Unknown\ UE\ by\ {_TMSI}
+      | ((?:MME|AMF)\ initialize)
+    )""",
+    re.VERBOSE | re.ASCII,
+)
+# The last group of each alternative above, by which a match is told apart.
+_TIMED, _CONTEXT, _CELL, _PAIR, _NAME, _CLOCK, _NAMED_TMSI, _NAMED, _LONE_TMSI, _RESTART = (
+    1, 2, 3, 5, 6, 8, 10, 11, 12, 13,
+)  # fmt: skip
+_IDENTITY = re.compile(r"(?:imsi-)?(\d{6,15})|suci-0-(\d{3})-(\d{2,3})-\w+-0-\d+-(\d{1,10})", re.ASCII)
+_RESPONSE = "response"
+
+
+def is_open5gs(head: bytes) -> bool:
+    """Whether the text has Open5GS's banner or one of its lines."""
+    text = plain_text(head[: 1 << 18])
+    return "Open5GS daemon v" in text or "INFO: InitialUEMessage" in text or bool(_ANY_LINE.search(text))
+
+
+@lru_cache(1 << 16)
+def _imsi(identity: str) -> str | None:
+    """The IMSI that an identity spells. A concealed SUCI, ``Unknown`` and ``(null)`` spell none."""
+    match = _IDENTITY.fullmatch(identity)
+    return "".join(match.groups("")) if match else None
+
+
+def _minute(stamp: str) -> datetime:
+    """A stamp's minute, in a leap year."""
+    return datetime(2000, int(stamp[:2]), int(stamp[3:5]), int(stamp[6:8]), int(stamp[9:11]))
+
+
+class Open5gs(Log):
+    """One file of an MME's or an AMF's log."""
+
+    if_empty = (
+        "has no InitialUEMessage lines; give the MME's or the AMF's log, "
+        "with `logger: level: info` in mme.yaml or amf.yaml"
+    )
+
+    def __init__(self, text: Text, reading: Reading, memory: Memory) -> None:
+        super().__init__(text, reading, memory)
+        notes = memory.notes
+        self._unheard: list[str] = notes.setdefault("unheard", [])
+        """Contexts that came with no identity at all, and whose NAS message has had no line yet."""
+        self._heard: list[list[str | None]] = notes.setdefault("heard", [])
+        """The device and the TMSI of each NAS line since."""
+        self._asked: dict[str, None] = notes.setdefault("asked", {})
+        """Contexts that may yet answer an identity request."""
+        self._minute_text, self._minute_ns = "", 0
+
+    def start(self) -> int | None:
+        stamp = self._first_stamp()
+        if stamp is None:
+            return None
+        memory, minute, shown = self.memory, _minute(stamp), self._shown_clock()
+        try:
+            carried = memory.clock and memory.clock.moved_to(minute)
+        except ValueError:
+            carried = None
+        own = shown and wound_back(shown, minute)
+        memory.clock = memory.origin = own or carried or guessed_clock(minute, self.reading)
+        return self._time_ns(stamp)
+
+    def _first_stamp(self) -> str | None:
+        for block in self.text.blocks():
+            for line in _ANY_LINE.finditer(plain_text(block.data)):
+                with suppress(ValueError):
+                    _minute(line[1])
+                    return line[1]
+        return None
+
+    def _shown_clock(self) -> Clock | None:
+        """The clock at the first line that shows the date and the zone."""
+        for block in self.text.blocks():
+            for line in re.finditer(_LOCAL.encode(), block.data):
+                if clock := self._clock_of(line[1].decode(), line[2].decode()):
+                    return clock
+        return None
+
+    def _clock_of(self, local: str, offset_s: str) -> Clock | None:
+        try:
+            return shown_clock(datetime.fromisoformat(local), int(offset_s), self.reading.options.timezone)
+        except ValueError:
+            return None
+
+    def is_outdated(self) -> bool:
+        origin = self.memory.origin
+        return origin is not None and not origin.shown and self._shown_clock() is not None
+
+    def is_too_quiet(self) -> bool:
+        text = plain_text(self.text.head)
+        return "] INFO: " not in text and _ANY_LINE.search(text) is not None
+
+    def feed(self, block: Block) -> None:
+        text, notes, waiting = plain_text(block.data), self.memory.notes, self.memory.waiting
+        expected: str | None = notes.get("expected")  # The context whose name the next line may give.
+        for line in _LINES.finditer(text):
+            kind, about, expected = line.lastindex, expected, None
+            if kind == _TIMED:
+                expected = self._on_timed(line[1], text[max(0, line.start() - 26) : line.start()])
+            elif kind == _CELL:
+                self._on_cell(line[2], line[3])
+            elif kind == _PAIR:
+                self._on_tmsi(line[4], line[5], about_nas=False)
+            elif kind == _CONTEXT:
+                if line[2] in waiting:
+                    expected = self._on_release(line[2])
+            elif kind == _NAME:
+                if about:
+                    self._on_name(about, line[6])
+            elif kind == _NAMED_TMSI:
+                self._on_tmsi(line[10], line[9], about_nas="UE by" in line[0])
+            elif kind == _NAMED:
+                self._on_named(about, line[9], line[11])
+            elif kind == _LONE_TMSI:
+                self._on_tmsi(line[12], "", about_nas=True)
+            elif kind == _CLOCK:
+                self._on_clock(line[7], line[8])
+            elif kind == _RESTART:
+                self._on_restart()
+        notes["expected"] = expected
+        if (clock := self.memory.clock) and not (clock.shown or self.reading.options.timezone):
+            self.reading.notice("its lines show no zone, so UTC was taken; set --timezone")
+
+    def _time_ns(self, stamp: str) -> int | None:
+        try:
+            if stamp[:11] != self._minute_text:
+                if self.memory.clock is None or not re.match(_STAMP, stamp):
+                    return None
+                self.memory.clock = clock = self.memory.clock.moved_to(_minute(stamp))
+                self._minute_text, self._minute_ns = stamp[:11], clock.utc_ns(self.reading.options.timezone)
+            return self._minute_ns + int(stamp[12:14] + stamp[15:18]) * 1_000_000
+        except (ValueError, OverflowError):
+            return None
+
+    def _device(self, identity: str) -> str | None:
+        imsi = _imsi(identity)
+        return imsi and self.hashed(imsi)
+
+    def _on_timed(self, what: str, stamp: str) -> str | None:
+        time_ns, waiting = self._time_ns(stamp), self.memory.waiting
+        if time_ns is not None and waiting:
+            self._give_up(time_ns)
+        if what != "InitialUEMessage":
+            return _RESPONSE
+        if OPEN in waiting:
+            self.settle(waiting.pop(OPEN))
+        if time_ns is None:
+            self.reading.skip("no time")
+        else:
+            waiting[OPEN] = Access(time_ns, self.folder_cell)
+            self.memory.last_ns = time_ns
+        return None
+
+    def _give_up(self, now_ns: int) -> None:
+        """Stop expecting what would have come by now."""
+        self.expire(now_ns, _RELEASE_WAIT_NS)
+        if self._unheard and self._is_over(self._unheard[0], now_ns, _NAS_WAIT_NS):
+            self._unheard.clear()
+            self._heard.clear()
+        while self._asked and self._is_over(context := next(iter(self._asked)), now_ns, _IDENTITY_WAIT_NS):
+            del self._asked[context]
+
+    def _is_over(self, context: str, now_ns: int, patience_ns: int) -> bool:
+        access = self.memory.waiting.get(context)
+        return access is None or abs(now_ns - access.time_ns) > patience_ns
+
+    def _on_cell(self, context: str, cell: str) -> None:
+        access = self.memory.waiting.pop(OPEN, None)
+        if access is None:  # A handover.
+            return
+        access.cell = cell
+        if access.device:
+            self.settle(access)
+            return
+        self._forget(context)
+        self.wait(context, access)
+        self._asked[context] = None
+        if access.tmsi:
+            access.device = self.device_of(access.tmsi, access.time_ns)
+        else:
+            self._unheard.append(context)
+
+    def _on_tmsi(self, tmsi: str, identity: str, about_nas: bool) -> None:
+        device, tmsi, access = self._device(identity), self.hashed(tmsi), self.memory.waiting.get(OPEN)
+        if access:
+            access.tmsi, access.device = tmsi, device
+        elif about_nas and self._unheard and tmsi not in self._recent_tmsis():
+            self._on_nas(device, tmsi)
+        if device:
+            self.bind(tmsi, device, self.memory.last_ns or 0)
+
+    def _recent_tmsis(self) -> set[str | None]:
+        """The TMSIs of the latest accesses that came with an unknown one: their NAS lines repeat it."""
+        recent = islice(reversed(self.memory.waiting.values()), len(self._unheard) + _NAS_QUEUE)
+        return {each.tmsi for each in recent if (self.memory.last_ns or 0) - each.time_ns <= _NAS_WAIT_NS}
+
+    def _on_named(self, about: str | None, identity: str, what: str) -> None:
+        if what == "SUCI":
+            if about == _RESPONSE:
+                self._on_name(about, identity)
+        elif what.endswith("complete"):
+            if device := self._device(identity):
+                self.unbind(device)
+        elif self._unheard:
+            self._on_nas(self._device(identity), None)
+        elif (context := self._only_asked()) and (device := self._device(identity)):
+            self._join(context, device)
+
+    def _on_nas(self, device: str | None, tmsi: str | None) -> None:
+        """NAS messages are handled in the order of their accesses, which ties them once each has its line."""
+        self._heard.append([device, tmsi])
+        if len(self._heard) < len(self._unheard):
+            return
+        pairs = list(zip(self._unheard, self._heard, strict=False))
+        self._unheard.clear()
+        self._heard.clear()
+        for context, (device, tmsi) in pairs:
+            if access := self.memory.waiting.get(context):
+                access.tmsi = tmsi
+                if device:
+                    self._join(context, device)
+                elif tmsi:
+                    access.device = self.device_of(tmsi, access.time_ns)
+
+    def _on_name(self, about: str, identity: str) -> None:
+        context = self._only_asked() if about == _RESPONSE else about
+        device = self._device(identity)
+        if context in self.memory.waiting and (device or about != _RESPONSE):
+            self._join(context, device)
+
+    def _only_asked(self) -> str:
+        return next(iter(self._asked)) if len(self._asked) == 1 else ""
+
+    def _on_release(self, context: str) -> str:
+        self._forget(context)
+        return context
+
+    def _join(self, context: str, device: str | None) -> None:
+        self._forget(context)
+        if access := self.memory.waiting.pop(context, None):
+            self.settle(access, device)
+
+    def _forget(self, context: str) -> None:
+        self._asked.pop(context, None)
+        if context in self._unheard:  # The order of the others can no longer be trusted.
+            self._unheard.clear()
+            self._heard.clear()
+
+    def _on_clock(self, local: str, offset_s: str) -> None:
+        if clock := self._clock_of(local, offset_s):
+            self.memory.clock, self._minute_text = clock, ""
+
+    def _on_restart(self) -> None:
+        for context in list(self.memory.waiting):
+            self._join(context, None)

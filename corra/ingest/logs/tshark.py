@@ -1,0 +1,246 @@
+"""tshark's field exports of S1AP and NGAP. An access is one Initial UE Message.
+
+A row is a frame, which may bundle several messages. Each field then lists its values without saying which
+message they came from, so they are paired only where the order is certain or does not matter.
+"""
+
+import csv
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import zip_longest
+
+from corra.durations import SECOND_NS
+from corra.ingest.delimited import Header, first_rows
+from corra.ingest.faults import Fault
+from corra.ingest.logs.base import TMSI_NOTICE, Log
+from corra.ingest.logs.memory import Access, Memory
+from corra.ingest.reading import Reading
+from corra.ingest.text import Block, Text
+
+_TIME = "frame.time_epoch"
+_IDENTITY_WAIT_NS = 30 * SECOND_NS
+_RETRANSMISSION_WAIT_NS = 120 * SECOND_NS
+_MAX_CHUNKS = 20_000
+
+Frame = dict[str, list[str]]
+Identity = tuple[str | None, str | None]
+"""An IMSI and a TMSI."""
+
+
+@dataclass(frozen=True)
+class _Protocol:
+    """The procedure code of an Initial UE Message, and the names of the fields in lower case."""
+
+    initial: int
+    procedure: str
+    context: str
+    cause: str
+    cells: tuple[str, ...]
+    tmsi: str
+    nas_tmsi: str
+
+
+_S1AP = _Protocol(
+    12, "s1ap.procedurecode", "s1ap.enb_ue_s1ap_id", "s1ap.rrc_establishment_cause",
+    ("s1ap.cellidentity",), "s1ap.m_tmsi", "nas_eps.emm.m_tmsi",
+)  # fmt: skip
+_NGAP = _Protocol(
+    15, "ngap.procedurecode", "ngap.ran_ue_ngap_id", "ngap.rrcestablishmentcause",
+    ("ngap.nrcellidentity", "ngap.eutracellidentity"), "ngap.fiveg_tmsi", "nas_5gs.5g_tmsi",
+)  # fmt: skip
+
+
+def find_header(head: bytes) -> Header | None:
+    """The line of field names. Newer versions write ``nas-eps`` for ``nas_eps``."""
+    for row in first_rows(head, "\t;,|") if _TIME.encode() in head[: 1 << 16].lower() else ():
+        names = [name.lower().replace("-", "_") for name in row.names]
+        if _TIME in names and any(name.startswith(("s1ap.", "ngap.")) for name in names):
+            return Header(names, row.separator, row.lines)
+    return None
+
+
+def _number(text: str) -> int:
+    if not re.fullmatch(r"0x[0-9a-fA-F]{1,16}|[0-9]{1,20}", text):
+        raise ValueError(text)
+    return int(text, 16 if text.startswith("0x") else 10)
+
+
+def _time_ns(text: str) -> int:
+    if not re.fullmatch(r"[0-8]?[0-9]{1,9}([.,][0-9]*)?", text):
+        raise ValueError(text)
+    return int(Decimal(text.replace(",", ".")) * SECOND_NS)
+
+
+class Tshark(Log):
+    """One export."""
+
+    if_empty = (
+        "has no Initial UE Messages; capture on the S1 or N2 interface, and export as docs/logs.md shows"
+    )
+
+    def __init__(self, text: Text, reading: Reading, memory: Memory) -> None:
+        super().__init__(text, reading, memory)
+        header = find_header(text.head)
+        assert header is not None  # The file was recognised by it.
+        self._header = header
+        self._chunks: dict[str, int] = memory.notes.setdefault("chunks", {})
+        """When each recent SCTP chunk was first seen."""
+
+    def start(self) -> int | None:
+        for line in self.text.head.decode("latin-1").split("\n", 200)[self._header.lines : -1]:
+            try:
+                return _time_ns(self._split(line)[self._header.names.index(_TIME)].strip())
+            except (ValueError, IndexError, csv.Error):
+                continue
+        return None
+
+    def _split(self, line: str) -> list[str]:
+        return next(csv.reader([line], delimiter=self._header.separator, skipinitialspace=True), [])
+
+    def feed(self, block: Block) -> None:
+        names = self._header.names
+        for number, line in enumerate(block.data.decode("latin-1").split("\n"), block.first_line):
+            if (
+                number <= self._header.lines
+                or _TIME in line
+                or not line.strip(f' "`{self._header.separator}')
+            ):
+                continue
+            place = f"{self.reading.name}, line {number}"
+            try:
+                fields = [field.strip() for field in self._split(line)]
+                if any(fields[len(names) :]):
+                    raise Fault(place, "has more fields than the header", "export with tabs between fields")
+                if not block.finished and len(fields) < len(names):
+                    self.reading.skip("unfinished last line")
+                    continue
+                named = dict(zip(names, fields, strict=False))
+                time_ns = _time_ns(named.pop(_TIME, ""))
+                self._on_frame(time_ns, {name: field.split(",") for name, field in named.items() if field})
+            except Fault:
+                raise
+            except (ValueError, csv.Error) as error:
+                raise Fault(
+                    place, "a field is not as tshark writes it", "export it again", str(error)
+                ) from None
+
+    def _on_frame(self, time_ns: int, frame: Frame) -> None:
+        self.expire(time_ns, _IDENTITY_WAIT_NS)
+        protocol = _NGAP if any(name.startswith("ngap.") for name in frame) else _S1AP
+        initial = self._initial_messages(frame, protocol)
+        fresh = self._fresh_chunks(time_ns, frame, len(initial))
+        contexts, imsis = _contexts(frame, protocol), self._imsis(frame)
+        if not any(fresh) and (initial or "sctp.retransmission" in frame):
+            self.reading.skip("retransmission")
+        elif any(initial):
+            self._on_accesses(time_ns, frame, protocol, initial, fresh)
+        elif imsis and len(imsis) == len(contexts):
+            for context, imsi in zip(contexts, imsis, strict=True):
+                if access := self.memory.waiting.pop(context, None):
+                    self.settle(access, imsi)
+        else:
+            self.reading.skip("not an access")
+
+    def _initial_messages(self, frame: Frame, protocol: _Protocol) -> list[bool]:
+        """For each message, whether it is an access. Without procedure codes, only accesses are counted."""
+        if protocol.procedure in self._header.names:
+            return [_number(code) == protocol.initial for code in frame.get(protocol.procedure, [])]
+        if protocol.cause in self._header.names:
+            return [True] * len(frame.get(protocol.cause, []))
+        return [True] * len(_cells(frame, protocol))
+
+    def _on_accesses(
+        self, time_ns: int, frame: Frame, protocol: _Protocol, initial: list[bool], fresh: list[bool]
+    ) -> None:
+        places = [place for place, is_access in enumerate(initial) if is_access]
+        cells: list[str | None] = [*_cells(frame, protocol)]
+        if len(cells) == len(initial):
+            cells = [cells[place] for place in places]
+        elif len(cells) != len(places):
+            cells = [cells[0] if len(set(cells)) == 1 else self.folder_cell] * len(places)
+        identities, contexts = self._identities(frame, protocol, all(initial)), _contexts(frame, protocol)
+        in_order = len(identities) == len(places) and len({imsi is None for imsi, _ in identities}) == 1
+        in_order &= not (protocol.tmsi in frame and len(frame[protocol.tmsi]) < len(places))
+        interchangeable = len(set(cells)) == 1 and all(fresh) and len(identities) <= len(places)
+        if not (in_order or interchangeable):
+            identities = []
+        self.memory.last_ns = time_ns
+        for place, cell, identity in zip_longest(places, cells, identities):
+            imsi, tmsi = identity or (None, None)
+            access = Access(time_ns, cell, tmsi and (self.device_of(tmsi, time_ns) or tmsi), tmsi)
+            if not fresh[place]:
+                self.reading.skip("retransmission")
+            elif imsi or len(contexts) != len(initial) or (identities and not in_order):
+                self.settle(access, imsi)
+            else:
+                self.wait(contexts[place], access)
+
+    def _identities(self, frame: Frame, protocol: _Protocol, only_accesses: bool) -> list[Identity]:
+        """What the frame's accesses go by. NAS fields count only if no other message could have set them."""
+        tmsis = self._tmsis(frame, protocol.tmsi, "s1ap.mmec")
+        if not only_accesses:
+            return [(None, tmsi) for tmsi in tmsis.values()]
+        imsis, in_nas = self._imsis(frame), self._tmsis(frame, protocol.nas_tmsi, "nas_eps.emm.mme_code")
+        if len(self._initial_messages(frame, protocol)) == 1:
+            tmsi = next(iter((tmsis or in_nas).values()), None)
+            return [(imsis[0] if imsis else None, tmsi)] if imsis or tmsi else []
+        return [*((None, tmsi) for tmsi in (in_nas | tmsis).values()), *((imsi, None) for imsi in imsis)]
+
+    def _fresh_chunks(self, time_ns: int, frame: Frame, messages: int) -> list[bool]:
+        """For each message, whether it is not one that SCTP has sent before."""
+        chunks = self._chunks
+        while chunks and (
+            len(chunks) > _MAX_CHUNKS or abs(time_ns - next(iter(chunks.values()))) > _RETRANSMISSION_WAIT_NS
+        ):
+            del chunks[next(iter(chunks))]
+        association = frame.get("sctp.verification_tag", [""])[0]
+        numbers = frame.get("sctp.data_tsn_raw") or frame.get("sctp.data_tsn", [])
+        keys = [f"{association} {number}" for number in numbers] if association else []
+        fresh = [key not in chunks for key in keys]
+        chunks.update({key: time_ns for key in keys if key not in chunks})
+        # Where tshark has noticed a retransmission itself, it has left that chunk's message out.
+        return fresh if len(fresh) == messages else [any(fresh) or not keys] * messages
+
+    def _imsis(self, frame: Frame) -> list[str]:
+        """The IMSIs, and those that null-scheme SUCIs spell."""
+        imsis, msins = frame.get("e212.imsi", []), frame.get("nas_5gs.mm.suci.msin", [])
+        for digits in (*imsis, *msins):
+            if not re.fullmatch(r"[0-9]{5,15}", digits):
+                raise ValueError(digits)
+        countries, networks = frame.get("e212.mcc", []), frame.get("e212.mnc", [])
+        homes = list(zip(countries, networks, strict=False))
+        if len(homes) != len(msins):
+            homes = homes[:1] * len(msins) if len(set(homes)) == 1 else []
+        if msins and not homes:
+            self.reading.notice(
+                "without e212.mcc and e212.mnc, devices are named by their MSIN, not their IMSI"
+            )
+        spelled = [
+            f"{_number(country):03d}{_number(network):0{max(2, min(3, 12 - len(msin)))}d}{msin}"
+            for (country, network), msin in zip(homes, msins, strict=False)
+        ]
+        return [self.hashed(imsi) for imsi in dict.fromkeys(spelled or msins or imsis)]
+
+    def _tmsis(self, frame: Frame, field: str, codes: str) -> dict[int, str]:
+        """Each TMSI's id, by its number."""
+        numbers = [_number(tmsi) for tmsi in frame.get(field, [])]
+        nodes = [_number(code) for code in frame.get(codes, [])]
+        if len(nodes) != len(numbers):
+            nodes = [0] * len(numbers)
+        return {number: self.tmsi_id(node, number) for node, number in zip(nodes, numbers, strict=True)}
+
+    def settle(self, access: Access, device: str | None = None) -> None:
+        if not device and access.tmsi and access.device == access.tmsi:
+            self.reading.notice(TMSI_NOTICE)
+        super().settle(access, device)
+
+
+def _cells(frame: Frame, protocol: _Protocol) -> list[str]:
+    return [hex(_number(cell)) for name in protocol.cells for cell in frame.get(name, [])]
+
+
+def _contexts(frame: Frame, protocol: _Protocol) -> list[str]:
+    """The base station's id for each message's connection, which is unique within an association."""
+    association = frame.get("sctp.verification_tag", [""])[0]
+    return [f"{association} {context}" for context in frame.get(protocol.context, [])]
