@@ -57,7 +57,7 @@ def export(
         Print the YANG module of the netconf format, and nothing else.
     """
     from corra.export.netconf import yang_module
-    from corra.export.write import is_folder, write_files
+    from corra.export.write import plan_files, write_files
 
     if yang:
         if config or format or out or store or settings:
@@ -75,22 +75,24 @@ def export(
     if not (config or store or file.store):
         raise InputError("nothing to export; give a CONFIG.json or --store")
     how, cells = _chosen_format(format, file, options)
-    with progress("Exporting"):
-        if config:
-            sources, failures = _from_file(config, cell, cells), list[Delivery]()
-        else:
-            sources, failures = _from_store(open_store(store, file), cell, cells, version, how)
-        if out is not None and out != "-":
-            target = validated(ExportTarget, how.model_dump() | {"out": out})
-            if out.endswith("/"):
-                target.out.mkdir(parents=True, exist_ok=True)
-            alone = len(sources) + len(failures) == 1 and not target.out.is_dir()
-            failures += write_files(sources, target, {}, one_file=alone or not is_folder(target.out))
+    if config:
+        sources, failures = _from_file(config, cell, cells), list[Delivery]()
+    else:
+        sources, failures = _from_store(open_store(store, file), cell, cells, version, how)
     if out is None or out == "-":
         raise_failures(failures)
         _print_export(sources, how)
-    else:
-        _report(failures)
+        return
+    target = validated(ExportTarget, how.model_dump() | {"out": out})
+    if out.endswith("/"):
+        target.out.mkdir(parents=True, exist_ok=True)
+    alone = len(sources) == 1 and not failures and not target.out.is_dir()
+    files = {target.out: sources} if alone else plan_files(sources, target)
+    if config and any(path.exists() and path.samefile(config) for path in files):
+        raise InputError(f"{config}: the export would overwrite its own input; choose another --out")
+    with progress("Exporting"):
+        deliveries = write_files(files, target, {})
+    _report(deliveries + failures)
 
 
 def open_store(flag: Path | None, settings: Settings) -> Store:

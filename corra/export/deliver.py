@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 
-from corra.errors import StoreError
+from corra.errors import InputError, StoreError
 from corra.export.delivery import Delivery
 from corra.export.push import push_cells
 from corra.export.settings import ExportTarget, PushTarget
 from corra.export.sources import gather
-from corra.export.write import Stamps, write_files
+from corra.export.write import Stamps, plan_files, write_files
 from corra.files import describe_os_error
 from corra.publish.configuration import Record
 from corra.publish.store import Store, read_record, write_record
@@ -34,11 +35,16 @@ def export_all(store: Store, targets: Sequence[ExportTarget]) -> list[Delivery]:
         except StoreError:
             before = Exported()
         stamps = dict(before.stamps)
+        taken: set[Path] = set()
         for target in targets:
             sources, failures = gather(store, target.name, target.cells, target.since)
             try:
-                deliveries += write_files(sources, target, stamps) + failures
-            except OSError as error:
+                files = plan_files(sources, target)
+                if shared := taken & files.keys():
+                    raise InputError(f"an earlier export writes {min(shared)} too; give each its own out")
+                taken |= files.keys()
+                deliveries += write_files(files, target, stamps) + failures
+            except (InputError, OSError) as error:
                 deliveries += [Delivery(target=target.name).failed(error), *failures]
         try:
             if stamps != before.stamps:

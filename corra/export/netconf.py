@@ -18,6 +18,7 @@ NAMESPACE = f"urn:corra:yang:{MODULE}"
 MOST_DEVICES = 10_000
 """In one cell's entry, and in one edit. Servers are not built for longer lists."""
 
+_ENCODED = frozenset("%'\"")
 _IN_MODULE = {"": NAMESPACE}
 _LEAVES = ("version", "preambles")
 _BARRING_LEAVES = ("factor", "time", "access-category")
@@ -58,12 +59,16 @@ def to_entry(configuration: Configuration, options: CellOptions) -> Entry:
 
 
 def _wire_id(text: str) -> str:
-    """XML has no control characters, and servers trim spaces, so those are percent-encoded."""
-    if text.isprintable() and "%" not in text and text == text.strip():
+    """Percent-encode what a list's key cannot hold.
+
+    XML has no control characters, servers trim spaces, and no path can name a key with both kinds
+    of quotation mark in it (netconfd aborts on one).
+    """
+    if text.isprintable() and _ENCODED.isdisjoint(text) and text == text.strip():
         return text or "%"
     ends = (0, len(text) - 1)
     return "".join(
-        quote(char) if char == "%" or not char.isprintable() or (char == " " and place in ends) else char
+        quote(char) if char in _ENCODED or not char.isprintable() or (char == " " and place in ends) else char
         for place, char in enumerate(text)
     )
 

@@ -20,7 +20,8 @@ def replace_if_different(path: Path, content: bytes) -> bool:
     if path.exists() and path.stat().st_size == len(content) and path.read_bytes() == content:
         return False
     real = Path(os.path.realpath(path))
-    real.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError):  # A file in the way is better explained by the next step.
+        real.parent.mkdir(parents=True, exist_ok=True)
     partial = real.with_name(f"{_PREFIX}{secrets.token_hex(8)}{PARTIAL_SUFFIX}")
     try:
         with partial.open("xb") as file:
@@ -35,7 +36,8 @@ def replace_if_different(path: Path, content: bytes) -> bool:
         error.filename, error.filename2 = str(path), None
         raise
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
     return True
 
 

@@ -56,7 +56,8 @@ def describe(request: Request) -> str:
         blocks.append("-- All 64 preambles: leave their number out, and remove it if it is set.\n")
     else:
         count = asn1.integer(configuration.preambles, 1, MOST_PREAMBLES - 1)
-        blocks.append(asn1.assignment("RACH-ConfigCommon.totalNumberOfRA-Preambles", count))
+        caution = "-- Contention preambles only: add any that the cell keeps for contention-free access.\n"
+        blocks.append(caution + asn1.assignment("RACH-ConfigCommon.totalNumberOfRA-Preambles", count))
     return "\n".join(blocks)
 
 

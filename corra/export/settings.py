@@ -194,10 +194,10 @@ class PushOptions(CellOptions):
     trust_any_host: bool = False
     """Do not verify the host key. Whoever answers then gets the password and the device ids."""
 
-    timeout: Duration = "60s"
+    timeout: Duration = "1min"
     """How long to wait for the connection, and for each reply."""
 
-    confirm_timeout: Duration = "120s"
+    confirm_timeout: Duration = "2min"
     """How long the server waits for corra to confirm, before it restores the old configuration."""
 
 

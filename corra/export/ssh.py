@@ -15,6 +15,7 @@ from ncclient import NCClientError
 from ncclient.manager import Manager, make_device_handler
 from ncclient.transport import AuthenticationError, SSHSession, SSHUnknownHostError
 from paramiko.hostkeys import HostKeyEntry, InvalidHostKey
+from paramiko.pkey import UnknownKeyType
 
 from corra.durations import SECOND_NS, to_ns
 from corra.errors import CorraError, InputError
@@ -28,6 +29,14 @@ LINK_ERRORS = (NCClientError, paramiko.SSHException, OSError, EOFError)
 """What the libraries raise when a connection fails. Their text can quote a message, ids and all."""
 
 _RSA_SIGNATURES = ("rsa-sha2-512", "rsa-sha2-256")
+
+
+class LinkLost(TransientError):
+    """The connection broke or went silent, so nothing more can be asked of the server."""
+
+    def __init__(self, cause: str, during: str, outcome: str) -> None:
+        super().__init__(f"{cause} during {during}; {outcome}")
+        self.cause = cause
 
 
 class _KnownKeys:
@@ -101,11 +110,12 @@ def _credentials(target: PushTarget) -> dict[str, str | None]:
         return {"username": user, "password": secret}
     for passphrase in (None, secret):
         try:
-            paramiko.PKey.from_path(target.key_file, passphrase.encode() if passphrase else None)
+            encoded: Any = passphrase and passphrase.encode()  # Declared as text, but only bytes work.
+            paramiko.PKey.from_path(target.key_file, encoded)
             return {"username": user, "password": passphrase, "key_filename": str(target.key_file)}
         except OSError as error:
             raise InputError(describe_os_error(error)) from None
-        except (TypeError, ValueError, paramiko.SSHException, paramiko.UnknownKeyType):
+        except (TypeError, ValueError, paramiko.SSHException, UnknownKeyType):
             continue
     raise InputError(
         f"{target.key_file}: not a private SSH key, or its passphrase is not in ${target.password_env}"
@@ -134,14 +144,28 @@ def connect(target: PushTarget) -> Iterator[Manager]:
     try:
         _log_in(session, link, target, credentials, known_hosts)
         manager = Manager(session, handler, timeout=timeout)
-        yield manager
-        with suppress(*LINK_ERRORS):
-            manager.close_session()
+        with _saying_goodbye(manager):
+            yield manager
     finally:
         with suppress(*LINK_ERRORS):
             if session.transport:
                 session.close()
         link.close()
+
+
+@contextmanager
+def _saying_goodbye(manager: Manager) -> Iterator[None]:
+    """End the session in order if the server still listens, so that its locks are free on return."""
+    listens = True
+    try:
+        yield
+    except (LinkLost, KeyboardInterrupt):
+        listens = False
+        raise
+    finally:
+        if listens:
+            with suppress(*LINK_ERRORS):
+                manager.close_session()
 
 
 def _log_in(

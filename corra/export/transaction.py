@@ -14,12 +14,13 @@ from corra.errors import CorraError
 from corra.export.delivery import Refused, TransientError
 from corra.export.netconf import MODULE, NAMESPACE, Entry, cell_lines, container, parse_entries
 from corra.export.settings import PushTarget
-from corra.export.ssh import LINK_ERRORS, connect
+from corra.export.ssh import LINK_ERRORS, LinkLost, connect
 
 log = logging.getLogger(__name__)
 
 _BASE = "urn:ietf:params:xml:ns:netconf:base:1.0"
 _BUSY = ("in-use", "lock-denied", "resource-denied")
+_MISMATCH = "what was read back differs from what was sent"
 _KEPT = "the old configuration stays"
 _IN_DOUBT = "the server may hold either configuration, so push again"
 
@@ -48,7 +49,9 @@ class Server:
 
     def lock(self) -> None:
         """Be the only writer until the session ends."""
-        for datastore in dict.fromkeys((self._store, "running")):
+        # netconfd cannot take back a confirmed commit while the running configuration is locked.
+        # The candidate's lock keeps other commits out, and a pending commit keeps other locks out.
+        for datastore in ["candidate"] if self._confirms else dict.fromkeys((self._store, "running")):
             try:
                 with self._step(f"locking the {datastore} configuration"):
                     self._manager.lock(datastore)
@@ -74,27 +77,31 @@ class Server:
                 self._manager.copy_config("running", "startup")
 
     def _commit(self, new: Sequence[Entry]) -> None:
-        lost = _KEPT if self._store == "candidate" else _IN_DOUBT
-        with self._step("the edit", lost, new):
+        with self._step("the edit", _KEPT if self._store == "candidate" else _IN_DOUBT, new):
             self._edit({entry.id: entry for entry in new})
         if self._confirms:
-            seconds = str(ceil(to_ns(self._target.confirm_timeout) / SECOND_NS))
-            with self._step("the commit", "the server restores the old configuration by itself", new):
-                self._manager.commit(confirmed=True, timeout=seconds)
-                self._compare(new, "running")
-            with self._step("the confirmation", _IN_DOUBT, new):
-                self._manager.commit()
-        elif self._store == "candidate":
+            self._commit_and_confirm(new)
+            return
+        if self._store == "candidate":
             self._compare(new, "candidate")
             with self._step("the commit", _IN_DOUBT, new):
                 self._manager.commit()
-        # Also after confirming: a server whose timer ran out has gone back, and accepts the empty commit.
         with self._step("reading back", _IN_DOUBT):
             self._compare(new, "running")
 
-    def _compare(self, entries: Sequence[Entry], datastore: str) -> None:
+    def _commit_and_confirm(self, new: Sequence[Entry]) -> None:
+        seconds = ceil(to_ns(self._target.confirm_timeout) / SECOND_NS)
+        with self._step("the commit", "the server restores the old configuration by itself", new):
+            self._manager.commit(confirmed=True, timeout=str(seconds))
+            self._compare(new, "running")
+        with self._step("the confirmation", _IN_DOUBT, new):
+            self._manager.commit()
+            # A server whose timer ran out has gone back, and accepts the confirmation as an empty commit.
+            self._compare(new, "running", "it went back before it was confirmed, so raise --confirm-timeout")
+
+    def _compare(self, entries: Sequence[Entry], datastore: str, complaint: str = _MISMATCH) -> None:
         if self.read(entries, datastore) != {entry.id: entry for entry in entries}:
-            raise Refused("what was read back differs from what was sent")
+            raise Refused(complaint)
 
     def _undo(self, new: Sequence[Entry], old: Mapping[str, Entry], cause: Refused) -> None:
         before = {entry.id: old[entry.id] for entry in new if entry.id in old}
@@ -139,17 +146,11 @@ class Server:
             message = f"it refused {what} ({first.tag}: {_without_devices(first.message or '', sent):.200})"
             raise (TransientError if first.tag in _BUSY else Refused)(message) from None
         except TimeoutExpiredError:
-            raise _Lost(f"no reply within {self._target.timeout}", what, if_lost) from None
-        except _Lost as error:  # The outer step knows better what was at stake.
-            raise _Lost(error.cause, what, if_lost) from None
+            raise LinkLost(f"no reply within {self._target.timeout}", what, if_lost) from None
+        except LinkLost as error:  # The outer step knows better what was at stake.
+            raise LinkLost(error.cause, what, if_lost) from None
         except (*LINK_ERRORS, SyntaxError):  # lxml reports a reply that is not XML as a SyntaxError.
-            raise _Lost("the connection was lost", what, if_lost) from None
-
-
-class _Lost(TransientError):
-    def __init__(self, cause: str, what: str, outcome: str) -> None:
-        super().__init__(f"{cause} during {what}; {outcome}")
-        self.cause = cause
+            raise LinkLost("the connection was lost", what, if_lost) from None
 
 
 def _without_devices(message: str, entries: Sequence[Entry]) -> str:

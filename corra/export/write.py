@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,19 +22,20 @@ Stamps = dict[str, str]
 """A file's path → a digest of all that went into it, and of its size and time when it was written."""
 
 
-def is_folder(out: Path) -> bool:
-    """Whether ``out`` stands for a folder with a file for each cell."""
-    return out.is_dir() or not (out.suffix or out.exists())
+Files = Mapping[Path, Sequence[Source]]
+"""Each file, and the cells that go into it."""
 
 
-def write_files(
-    sources: Sequence[Source], target: ExportTarget, stamps: Stamps, one_file: bool = False
-) -> list[Delivery]:
+def plan_files(sources: Sequence[Source], target: ExportTarget) -> Files:
+    """One file for all the cells if ``out`` is or looks like a file; otherwise one each, in that folder."""
+    out = target.out
+    if not out.is_dir() and (out.suffix or out.exists()):
+        return {out: sources} if sources else {}
+    return {out / (safe_name(source.cell_id) + FORMATS[target.format].suffix): [source] for source in sources}
+
+
+def write_files(files: Files, target: ExportTarget, stamps: Stamps) -> list[Delivery]:
     """Write the files that ``stamps`` does not show to be up to date, and stamp them."""
-    files: dict[Path, Sequence[Source]] = {target.out: sources} if sources else {}
-    if not one_file and is_folder(target.out):
-        suffix = FORMATS[target.format].suffix
-        files = {target.out / (safe_name(source.cell_id) + suffix): [source] for source in sources}
     for folder in {Path(os.path.realpath(path)).parent for path in files}:
         remove_litter(folder)
     recipe = f"{__version__} {target.model_dump_json()} {target.sib_conf and _state(target.sib_conf)}"

@@ -1,0 +1,50 @@
+"""Configurations and stores for the export tests."""
+
+from corra.publish.configuration import Configuration, Evidence
+from corra.publish.store import Store
+
+AWKWARD_IDS = (
+    *(
+        "=cmd()",
+        "001010000000001",
+        "../x",
+        "<a>&",
+        "say \"hi\", 'you'",
+        "+4915112345678",
+        "a--b",
+        "*/",
+        "]]>",
+    ),
+    *(
+        "two\nlines",
+        "cr\r",
+        "tab\t",
+        "nul\0",
+        "\x1b[31m",
+        " edge ",
+        "in  side",
+        "50%",
+        "%35",
+        "",
+        "zählér 電",
+    ),
+)
+
+
+def configuration(cell_id="north", factor=0.5, preambles=12, assignment=None, **more):
+    return Configuration(
+        cell_id=cell_id,
+        preambles=preambles,
+        barring_factor=factor,
+        algorithm="2",
+        evidence=Evidence(throughput=2.0, standard_throughput=1.0, held_out=True),
+        assignment={"meter-1": 0, "meter-2": 3} if assignment is None else assignment,
+        **more,
+    )
+
+
+def store_of(folder, *configurations):
+    store = Store(folder / "store", create=True)
+    for each in configurations:
+        store.publish(each)
+    return store
