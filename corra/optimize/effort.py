@@ -12,7 +12,7 @@ _FEWEST_VISITS = 40
 _WORK = 12_000_000
 _LARGEST_CONFLICT_TABLE = 1 << 21
 _SWEEP_WORK = 100_000_000
-_HEATED_SWEEPS = 100
+_HEATED_SWEEPS = 200
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def full_effort(estimate: Estimate, preambles: int, starts: int | None) -> Effor
     if starts is None:
         affordable = _MOST_STARTS * min(_WORK / max(1, pair_work), 2_000_000 / activations)
         starts = max(2 if pair_work else 1, min(_MOST_STARTS, int(affordable)))
-    heated = min(_HEATED_SWEEPS, _SWEEP_WORK // (activations * (preambles + 16)))
+    heated = min(_HEATED_SWEEPS, 2 * _SWEEP_WORK // (activations * (preambles + 16)))
     return Effort(starts, pair_work, heated if heated >= 10 else 0, _sweeps(estimate, _SWEEP_WORK, 6))
 
 

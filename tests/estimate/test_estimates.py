@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from corra import models
 from corra.estimate import moments as moments_module
+from corra.estimate import pair_counts
 from corra.estimate.moments import moments_to_matrix, pairwise_moments
 from corra.estimate.patterns import Patterns, activations, distinct, offsets, to_matrix, wakeups
 from corra.formula.approximation import conflicts
@@ -35,8 +36,11 @@ def test_wakeups_are_the_transpose(cell):
     assert activations(patterns).tolist() == (cell.counts @ cell.active).tolist()
 
 
-@given(tiny_cells)
-def test_dense_moments_equal_the_twin(cell):
+@given(tiny_cells, st.booleans())
+def test_dense_moments_equal_the_twin(cell, as_a_trace):
+    if as_a_trace:
+        cell.active = np.repeat(cell.active, cell.counts.astype(int) * 3, axis=0)
+        cell.counts = np.ones(len(cell.active))
     found = moments_to_matrix(pairwise_moments(cell.patterns, "dense"))
     assert found == pytest.approx(naive.moments(cell.active, cell.p))
 
@@ -57,9 +61,10 @@ def test_every_form_has_the_same_objective(cell, form):
 @pytest.mark.compiled
 def test_every_form_leads_to_the_same_assignment(monkeypatch):
     patterns = activity_of(models.spatial(300, 0.3, 0.9, 3000)).patterns
-    assert len(patterns.members) > moments_module._TILE_ACTIVATIONS
+    assert activations(patterns).max() > 2 * 255  # The dense count's bytes are carried over.
     start = np.random.default_rng(0).integers(16, size=patterns.devices, dtype=np.int32)
-    monkeypatch.setattr(moments_module, "_SPARSE_PAIRS", 1_000_000)  # Several bands, and a mix of forms.
+    monkeypatch.setattr(pair_counts, "_THREAD_PAIRS", 100_000)
+    monkeypatch.setattr(moments_module, "_SPARSE_PAIRS", 1_000_000)  # A mix of forms.
     estimates = [pairwise_moments(patterns, form) for form in ("dense", "sparse", "matrix-free")]
     monkeypatch.setattr(moments_module, "_DENSE_DEVICES", 0)
     estimates.append(pairwise_moments(patterns))
