@@ -14,6 +14,8 @@ from corra.optimize.search import Problem, search
 from corra.threads import parallel_map
 
 _MOST_ON_AIR = 64
+_SAMPLE = 1_000_000
+"""In a long trace, about this many activations set a point's barring factor and check its floor."""
 _ROUNDING = 1e-9
 
 
@@ -31,7 +33,11 @@ def size_cell(problem: Problem, judged: Patterns, achieved: float) -> tuple[list
     Each point is a light search on the problem's data, scored on ``judged``. The point at the given N is
     ``achieved``, the result of the full search.
     """
-    options, given = problem.options, problem.options.preambles
+    options, given, estimate = problem.options, problem.options.preambles, problem.estimate
+    stride = len(estimate.patterns.members) // _SAMPLE
+    if estimate.algorithm == "2" and stride > 1:
+        sample = estimate.patterns.where(np.arange(estimate.patterns.rows) % stride == 0)
+        estimate = replace(estimate, patterns=sample)
 
     def standard(preambles: int) -> float:
         profile = uniform_profile(judged, preambles)
@@ -39,7 +45,7 @@ def size_cell(problem: Problem, judged: Patterns, achieved: float) -> tuple[list
 
     def measure(preambles: int) -> Point:
         resized = options.model_copy(update={"preambles": preambles})
-        afresh = replace(problem, options=resized, home=all_uniform(judged.devices))
+        afresh = replace(problem, estimate=estimate, options=resized, home=all_uniform(judged.devices))
         found, plain = search(afresh, light_effort(problem.estimate, preambles)), standard(preambles)
         if found is None:
             return Point(preambles, plain, plain)

@@ -104,6 +104,16 @@ def _add_unassigned(patterns: Patterns, assignment: Ints, uniform: Longs) -> Non
             uniform[row] += assignment[device] == UNIFORM
 
 
+@lean_kernel
+def clear_loads(loads: Longs, members: Ints, assignment: Ints) -> None:
+    """Zero the loads after a slot with these members, in whichever way is quicker."""
+    if len(members) * 8 > len(loads):
+        loads[:] = 0
+    else:
+        for device in members:
+            loads[assignment[device]] = 0
+
+
 @kernel
 def _count_loads(
     patterns: Patterns, assignment: Ints, preambles: int, uniform: Longs, runs: Longs, first: int, stop: int
@@ -120,11 +130,7 @@ def _count_loads(
             if preamble != UNIFORM:
                 loads[preamble] += 1
                 counts[run + loads[preamble]] += count
-        if len(members) * 8 > preambles:
-            loads[:] = 0
-        else:
-            for device in members:
-                loads[assignment[device]] = 0
+        clear_loads(loads, members, assignment)
     for run in range(len(runs) - 1):
         for term in range(runs[run], runs[run + 1] - 1):
             counts[term] -= counts[term + 1]

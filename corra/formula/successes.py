@@ -6,6 +6,7 @@ import numpy as np
 
 from corra.estimate.patterns import Patterns
 from corra.formula.access import UNIFORM, Chances, Solution, fixed_success, tabulate, uniform_success
+from corra.formula.profile import clear_loads
 from corra.kernels import Floats, Ints, kernel
 from corra.threads import parallel_map
 
@@ -59,8 +60,7 @@ def _add_up(
             by_device[device] += won
             total += won
         by_pattern[row] = total
-        for device in members:
-            loads[assignment[device]] = 0
+        clear_loads(loads, members, assignment)
     return by_device
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from corra.estimate.moments import Moments
 from corra.formula.access import UNIFORM, Solution
@@ -16,12 +17,14 @@ class CrowdLoads(NamedTuple):
 
     moments: Moments
     assignment: Ints
-    loads: Ints
+    loads: NDArray[np.unsignedinteger]
 
 
 def crowd_loads(moments: Moments, assignment: Ints, preambles: int) -> CrowdLoads:
     """Tabulate an assignment. The table shares it, and sweeps change it in place."""
-    table = CrowdLoads(moments, assignment, np.zeros((moments.crowds.rows, preambles), np.int32))
+    # A sweep visits the rows in no order, so the narrowest type that fits keeps the most of them in cache.
+    narrowest = np.min_scalar_type(moments.crowds.sizes.max(initial=0))
+    table = CrowdLoads(moments, assignment, np.zeros((moments.crowds.rows, preambles), narrowest))
     _fill(table)
     return table
 
@@ -55,9 +58,13 @@ def device_conflicts(table: CrowdLoads, device: int, totals: Floats) -> None:
     """
     pairs, woken, assignment = table.moments.pairs, table.moments.crowd_wakeups, table.assignment
     totals[:] = 0.0
-    first = pairs.starts[device]
-    for entry in range(first, pairs.starts[device + 1]):
-        totals[assignment[entry - first if pairs.dense else pairs.partners[entry]]] += pairs.counts[entry]
+    together = pairs.counts[pairs.starts[device] : pairs.starts[device + 1]]
+    if pairs.dense:
+        for other in range(len(together)):
+            totals[assignment[other]] += together[other]
+    else:
+        for entry, other in enumerate(pairs.partners[pairs.starts[device] : pairs.starts[device + 1]]):
+            totals[assignment[other]] += together[entry]
     itself, counts, loads = 0.0, table.moments.crowds.counts, table.loads
     for row in woken.rows[woken.starts[device] : woken.starts[device + 1]]:
         count, load = counts[row], loads[row]

@@ -20,6 +20,8 @@ from corra.optimize.tabu import tabu_search
 
 _COLD = 0.03
 """The last temperature of annealing, as a share of its scale."""
+_SETTLED = 0.002
+"""A descent on the pairs ends once a sweep moves no more than this share of the devices."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def _descend_pairs(moments: Moments, assignment: Ints, anchor: Anchor, start: St
     tie_break = 0.5 / (singles.max() * singles.sum()) if moments.slots > 1 else 0.0
     for stage in _by_falling_price(anchor):
         for _ in range(start.effort.sweeps):
-            if not algorithm2.sweep(table, stage, tie_break, start.rng):
+            if algorithm2.sweep(table, stage, tie_break, start.rng) <= _SETTLED * len(assignment):
                 break
     return assignment
 
