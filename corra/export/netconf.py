@@ -18,7 +18,7 @@ NAMESPACE = f"urn:corra:yang:{MODULE}"
 MOST_DEVICES = 10_000
 """In one cell's entry, and in one edit. Servers are not built for longer lists."""
 
-_ENCODED = frozenset("%'\"")
+_ENCODED = frozenset("%'")
 _IN_MODULE = {"": NAMESPACE}
 _LEAVES = ("version", "preambles")
 _BARRING_LEAVES = ("factor", "time", "access-category")
@@ -61,8 +61,8 @@ def to_entry(configuration: Configuration, options: CellOptions) -> Entry:
 def _wire_id(text: str) -> str:
     """Percent-encode what a list's key cannot hold.
 
-    XML has no control characters, servers trim spaces, and no path can name a key with both kinds
-    of quotation mark in it (netconfd aborts on one).
+    XML has no control characters, servers trim spaces, and paths put a key between apostrophes
+    (netconfd aborts on a key that has one).
     """
     if text.isprintable() and _ENCODED.isdisjoint(text) and text == text.strip():
         return text or "%"

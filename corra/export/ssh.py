@@ -20,14 +20,16 @@ from paramiko.pkey import UnknownKeyType
 from corra.durations import SECOND_NS, to_ns
 from corra.errors import CorraError, InputError
 from corra.export.delivery import TransientError
+from corra.export.framing import Framing
 from corra.export.settings import PushTarget
 from corra.files import describe_os_error
 
 log = logging.getLogger(__name__)
 
-LINK_ERRORS = (NCClientError, paramiko.SSHException, OSError, EOFError)
-"""What the libraries raise when a connection fails. Their text can quote a message, ids and all."""
+LINK_ERRORS = (NCClientError, paramiko.SSHException, OSError, EOFError, SyntaxError, ValueError)
+"""What a broken connection or a garbled reply raises. Their text can quote a message, ids and all."""
 
+_CHUNKED = "urn:ietf:params:netconf:base:1.1"
 _RSA_SIGNATURES = ("rsa-sha2-512", "rsa-sha2-256")
 
 
@@ -143,6 +145,7 @@ def connect(target: PushTarget) -> Iterator[Manager]:
     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     try:
         _log_in(session, link, target, credentials, known_hosts)
+        session.parser = Framing(_CHUNKED in session.server_capabilities, session._dispatch_message)
         manager = Manager(session, handler, timeout=timeout)
         with _saying_goodbye(manager):
             yield manager

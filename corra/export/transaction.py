@@ -149,7 +149,7 @@ class Server:
             raise LinkLost(f"no reply within {self._target.timeout}", what, if_lost) from None
         except LinkLost as error:  # The outer step knows better what was at stake.
             raise LinkLost(error.cause, what, if_lost) from None
-        except (*LINK_ERRORS, SyntaxError):  # lxml reports a reply that is not XML as a SyntaxError.
+        except LINK_ERRORS:
             raise LinkLost("the connection was lost", what, if_lost) from None
 
 

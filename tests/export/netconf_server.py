@@ -66,7 +66,7 @@ class _Login(paramiko.ServerInterface):
 
 
 class _Relay(paramiko.SubsystemHandler):
-    """Passes whole messages between an SSH channel and netconfd, in the framing of NETCONF 1.0."""
+    """Passes messages between an SSH channel and netconfd. To see them whole, it has both use NETCONF 1.0."""
 
     END = b"]]>]]>"
 
@@ -83,10 +83,13 @@ class _Relay(paramiko.SubsystemHandler):
             stdout=subprocess.PIPE,
             bufsize=0,
         )
-        replies = threading.Thread(target=self._pass_replies, args=(process, channel), daemon=True)
+        passing = self._pass_bytes if server.chunked else self._pass_replies
+        replies = threading.Thread(target=passing, args=(process, channel), daemon=True)
         replies.start()
         with process, suppress(OSError, EOFError):
             try:
+                while server.chunked and (data := channel.recv(1 << 16)):
+                    process.stdin.write(data)
                 for message in self._messages(channel.recv):
                     server.requests.append(message)
                     if server.cut_when(message):
@@ -97,14 +100,25 @@ class _Relay(paramiko.SubsystemHandler):
                 process.terminate()
                 replies.join(_PATIENCE_S)
 
+    def _await_session(self, hello):
+        """netconfd overlooks a request that reaches it together with the client's hello."""
+        self.server.wait_for_log(rf"Session {re.search('session-id>(.*?)<', hello)[1]} .* active")
+
+    def _pass_bytes(self, process, channel):
+        with suppress(OSError, EOFError):
+            data = b""
+            while self.END not in data and (more := process.stdout.read(1 << 16)):
+                data += more
+            self._await_session(data.decode())
+            while data:
+                channel.sendall(data)
+                data = process.stdout.read(1 << 16)
+
     def _pass_replies(self, process, channel):
         with suppress(OSError, EOFError):
             for message in self._messages(process.stdout.read):
                 if "<hello" in message:
-                    # netconfd overlooks a request that reaches it together with the client's hello.
-                    self.server.wait_for_log(
-                        rf"Session {re.search(r'session-id>(.*?)<', message)[1]} .* active"
-                    )
+                    self._await_session(message)
                     for hidden in ("netconf:base:1.1", *self.server.hidden_capabilities):
                         message = re.sub(f"<capability>[^<]*{hidden}[^<]*</capability>", "", message)
                 channel.sendall(message.encode() + self.END)
@@ -136,6 +150,7 @@ class NetconfServer:
     def behave(self):
         """Stop misbehaving, and forget what was seen."""
         self.down = False
+        self.chunked = False  # NETCONF 1.1, passed on untouched: the knobs below do nothing then.
         self.hidden_capabilities = ()
         self.cut_when = lambda request: False
         self.change_request = lambda request: request

@@ -5,6 +5,7 @@ import socket
 import string
 import sys
 from urllib.parse import unquote
+from xml.etree import ElementTree
 
 import ncclient.transport.session
 import paramiko
@@ -15,7 +16,7 @@ from corra.export.deliver import push_pending
 from corra.export.netconf import yang_module
 from corra.export.pushed import pushed_path, read_pushed
 from corra.export.settings import PushTarget
-from tests.export.netconf_server import netconf_server, wait_until
+from tests.export.netconf_server import cells_in, netconf_server, wait_until
 from tests.export.samples import AWKWARD_IDS, configuration, store_of
 
 FIRST = {"version": 1, "preambles": 12, "barring": (0.5, 4, 7), "devices": {"meter-1": 0, "meter-2": 3}}
@@ -228,6 +229,16 @@ def test_any_id_can_be_set_and_removed(tmp_path, server):
         store.publish(configuration(each))
     assert all(each.changed for each in pushed(store, server))
     assert list(server.running().values()) == [FIRST | {"version": 2}] * 20
+
+
+@pytest.mark.parametrize("base", ["1.0", "1.1"])
+def test_long_replies_that_are_not_ascii_in_either_framing(tmp_path, server, base):
+    server.chunked = base == "1.1"
+    devices = {f"{'電' * 20}ü{place}": place % 12 for place in range(400)}
+    assert outcome(store_of(tmp_path, configuration(assignment=devices)), server, timeout="20s") is True
+    server.wait_for_log(f"base:{base}")
+    saved = ElementTree.parse(server.folder / "startup.xml")  # Plain ncclient cannot read this back.
+    assert cells_in(saved) == {"north": FIRST | {"devices": devices}}
 
 
 def test_many_cells_go_in_several_commits_of_one_session(tmp_path, server, monkeypatch):
