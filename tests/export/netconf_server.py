@@ -89,7 +89,7 @@ class _Relay(paramiko.SubsystemHandler):
         with process, suppress(OSError, EOFError):
             try:
                 while server.chunked and (data := channel.recv(1 << 16)):
-                    process.stdin.write(data)
+                    process.stdin.write(server.change_request(data.decode("latin-1")).encode("latin-1"))
                 for message in self._messages(channel.recv):
                     server.requests.append(message)
                     if server.cut_when(message):
@@ -150,7 +150,7 @@ class NetconfServer:
     def behave(self):
         """Stop misbehaving, and forget what was seen."""
         self.down = False
-        self.chunked = False  # NETCONF 1.1, passed on untouched: the knobs below do nothing then.
+        self.chunked = False  # NETCONF 1.1. Then only change_request works, and must keep the length.
         self.hidden_capabilities = ()
         self.cut_when = lambda request: False
         self.change_request = lambda request: request

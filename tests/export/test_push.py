@@ -22,10 +22,10 @@ from tests.export.samples import AWKWARD_IDS, configuration, store_of
 FIRST = {"version": 1, "preambles": 12, "barring": (0.5, 4, 7), "devices": {"meter-1": 0, "meter-2": 3}}
 SECOND = {"version": 2, "preambles": 16, "barring": None, "devices": {"meter-2": 1, "meter-3": 15}}
 KINDS = {
-    "confirmed commit": (["--target=candidate"], []),
-    "no cancel-commit": (["--target=candidate"], ["confirmed-commit:1.1"]),
-    "plain commit": (["--target=candidate"], ["confirmed-commit"]),
-    "writable running": (["--target=running"], []),
+    "NETCONF 1.1": ("candidate", {"chunked": True}),
+    "NETCONF 1.0, which cannot cancel a commit": ("candidate", {}),
+    "plain commit": ("candidate", {"hidden_capabilities": ["confirmed-commit"]}),
+    "writable running": ("running", {}),
 }
 
 
@@ -48,9 +48,9 @@ def server():
 
 @pytest.fixture(params=KINDS)
 def any_server(request):
-    options, hidden = KINDS[request.param]
-    with netconf_server(*options) as running:
-        running.hidden_capabilities = hidden
+    datastore, manners = KINDS[request.param]
+    with netconf_server(f"--target={datastore}") as running:
+        vars(running).update(manners)
         yield running
 
 
@@ -134,6 +134,8 @@ def test_a_mismatch_is_undone(store, any_server):
     for delivery in pushed(store, any_server):
         assert delivery.error == "what was read back differs from what was sent; the old configuration stays"
     assert any_server.running() == {"north": FIRST}
+    went_back_by_itself = "on session 0" in (any_server.folder / "log").read_text().partition("Session 2 ")[2]
+    assert went_back_by_itself == any_server.chunked
 
 
 @pytest.mark.parametrize("step", ["<nc:edit-config>", "<nc:confirmed/>", "<nc:commit/>"])
