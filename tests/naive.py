@@ -97,7 +97,7 @@ def brute_force(active, p, preambles, factors):
 
 
 def anneal(together, assignment, preambles, temperatures, work_per_step, rng):
-    """Metropolis moves, visiting the devices in turn. A visit takes one unit of work, and a move four more."""
+    """Metropolis moves, visiting the devices in turn. A visit is one unit of work, and a move four more."""
 
     def cost(of):
         return sum(together[k, j] for k, j in combinations(range(len(of)), 2) if of[k] == of[j])

@@ -14,7 +14,7 @@ CORRA = [sys.executable, "-m", "corra"]
 
 
 def environment(folder, api_url=None):
-    """An environment that keeps Prefect out of the user's home, and away from any server but the given one."""
+    """Keeps Prefect out of the user's home, and away from any server but the given one."""
     own = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
     quiet = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
     quiet["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"

@@ -55,6 +55,7 @@ def cells_of(data: Data, read: ReadOptions, slot_ns: int, first_slot: int = 0) -
     if "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
         if (
             not data.empty
+            and data.index.dtype.kind != "M"
             and all(kind.kind in "biuf" for kind in data.dtypes)
             and data.isin((0, 1)).all(axis=None)
         ):

@@ -14,11 +14,14 @@ from corra.ingest.read import read_events
 SHARED = Path(os.environ.get("CORRA_SHARED", Path(__file__).parents[3] / "shared"))
 
 # A child inherits its parent's peak memory, so a small process in between does the measuring.
-_MEASURE = (
-    "import os, subprocess, sys, time; began = time.perf_counter(); "
-    "child = subprocess.Popen(sys.argv[2:], stdout=open(sys.argv[1], 'w'), stderr=subprocess.DEVNULL); "
-    "_, status, usage = os.wait4(child.pid, 0); print(time.perf_counter() - began, usage.ru_maxrss); sys.exit(bool(status))"
-)
+_MEASURE = """
+import os, subprocess, sys, time
+began = time.perf_counter()
+child = subprocess.Popen(sys.argv[2:], stdout=open(sys.argv[1], "w"), stderr=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+print(time.perf_counter() - began, usage.ru_maxrss)
+sys.exit(bool(status))
+"""
 
 
 def seconds(work, repeats=5):

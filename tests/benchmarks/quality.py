@@ -36,7 +36,7 @@ CASES = [  # The last number is the score to reach: a prototype's, on the same s
 
 
 def split(trace, slot):
-    """The whole activity's two parts, and the first one as a user would have it: without the later devices."""
+    """The trace's two parts, and the first as a user would have it: without the later devices."""
     activity = activity_from(SHARED / f"traces/{trace}/events.parquet", slot)
     cut = activity.first + int(0.7 * activity.patterns.slots)
     early = activity.between(activity.first, cut)

@@ -1,4 +1,4 @@
-"""What retries do to the gain, under both retry rules.  python -m tests.benchmarks.retries"""
+"""What retries do to the gain, under both retry rules."""
 
 import corra
 from corra import models

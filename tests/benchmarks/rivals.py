@@ -24,7 +24,8 @@ def pairs_by_duckdb(path, slot_ns):
     """The same by a self-join, on integer ids."""
     query = """
         WITH events AS (SELECT epoch_ns(timestamp) // $slot AS slot, device_id FROM read_parquet($path)),
-        ids AS (SELECT device_id, row_number() OVER ()::INT AS device FROM (SELECT DISTINCT device_id FROM events)),
+        names AS (SELECT DISTINCT device_id FROM events),
+        ids AS (SELECT device_id, row_number() OVER ()::INT AS device FROM names),
         active AS MATERIALIZED (SELECT DISTINCT slot, device FROM events JOIN ids USING (device_id))
         SELECT sum(together) FROM (
             SELECT count(*) AS together FROM active a JOIN active b ON a.slot = b.slot AND a.device < b.device
@@ -36,7 +37,7 @@ def pairs_by_duckdb(path, slot_ns):
 
 
 def algorithm1_by_numpy(patterns, preambles, starts, seed):
-    """Algorithm 1 in the load formulation, on the same distinct patterns, with one array operation per step."""
+    """Algorithm 1 in the load formulation, on the same distinct patterns, with a device per step."""
     by_device = scipy.sparse.csr_array(
         (np.ones(len(patterns.members)), patterns.members, patterns.starts)
     ).tocsc()

@@ -1,4 +1,4 @@
-"""How often the gate is fooled, and how many devices a second window moves.  python -m tests.benchmarks.safety"""
+"""How often the gate is fooled, and how many devices a second window moves."""
 
 import corra
 from tests.benchmarks.measuring import Table, finish

@@ -1,4 +1,4 @@
-"""Conflicts left by corra, CP-SAT and a stock annealer after the same wall time.  python -m tests.benchmarks.solvers"""
+"""Conflicts left by corra, CP-SAT and a stock annealer after the same wall time."""
 
 import time
 

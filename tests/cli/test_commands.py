@@ -50,15 +50,16 @@ def test_optimize_prints_a_summary_or_only_json(cli, folder, tmp_path):
     ):
         assert expected in summary
     saved(
-        tmp_path / "cells/a.parquet", *(in_cell(window(0, slots=200), cell) for cell in ("\x1b[2J", "b", "c"))
+        tmp_path / "cells/a.parquet",
+        *(in_cell(window(0, slots=200), cell) for cell in ("[b]\u202ex", "b", "c")),
     )
     saved(tmp_path / "cells/b.parquet", in_cell(window(0, slots=9), "d"))
     found = json.loads(cli("optimize", tmp_path / "cells", "--json", *QUICK).out)
     assert [(each["cell_id"], each["version"]) for each in found] == [
-        (cell, None) for cell in ("\x1b[2J", *"bcd")
+        (cell, None) for cell in ("[b]\u202ex", *"bcd")
     ]
     table = cli("optimize", tmp_path / "cells", *QUICK).out
-    assert "\\x1b[2J" in table and "4 cells: 3 with fixed preambles" in table
+    assert "[b]\\u202ex" in table and "4 cells: 3 with fixed preambles" in table
 
 
 def test_assignable_from_a_file(cli, folder, tmp_path):

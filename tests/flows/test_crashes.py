@@ -74,7 +74,8 @@ def test_a_full_disk(before, prefect_api, tmp_path):
     script = """
         mkdir disk && mount -t tmpfs -o size=4m none disk && cp -r before disk/store || exit 9
         for pages in 0 4 7 12 40; do
-            rm -f disk/ballast; cat /dev/zero >disk/ballast 2>/dev/null; truncate -s -$((pages * 4))K disk/ballast
+            rm -f disk/ballast; cat /dev/zero >disk/ballast 2>/dev/null
+            truncate -s -$((pages * 4))K disk/ballast
             "$@" 2>errors-$pages && break
             cp -r disk/store left-$pages
         done

@@ -8,6 +8,7 @@ import pytest
 
 from corra.publish.store import Store
 from tests.cells import in_cell, saved, window
+from tests.export.netconf_server import netconf_server
 from tests.processes import (
     CORRA,
     alive,
@@ -109,6 +110,27 @@ def test_a_fault_deep_in_a_named_file_changes_nothing(corra, prefect_api, tmp_pa
     assert "device-" not in json.dumps(
         [run, rows_of(prefect_api, "logs", run), rows_of(prefect_api, "task_runs", run)]
     )
+
+
+def test_a_failed_push_is_retried_by_the_next_run_and_a_rollback_is_pushed(corra, tmp_path):
+    saved(tmp_path / "in/0.parquet", window(0))
+    with netconf_server() as server:
+        push = "".join(f"{key} = {json.dumps(value)}\n" for key, value in server.settings.items())
+        (tmp_path / "s.toml").write_text(f"{SETTINGS}[[push]]\n{push}")
+        server.down = True
+        assert corra("run", "--settings", "s.toml").returncode == 1
+        server.down = False
+        again = corra("run", "--settings", "s.toml")
+        assert (again.returncode, "Nothing published" in again.stdout) == (0, True), again.stderr
+        first = server.running()
+        assert first["default"]["devices"] == Store(tmp_path / "store").load().assignment
+
+        saved(tmp_path / "in/1.parquet", window(1, grouping=2))
+        corra("run", "--settings", "s.toml")
+        assert server.running()["default"]["version"] == 2
+        corra("rollback", "--store", "store", "--to", 1)
+        corra("run", "--settings", "s.toml")
+        assert server.running() == first
 
 
 def test_the_ingest_flow_only_ingests(prefect_api, tmp_path):

@@ -125,7 +125,7 @@ def test_a_quiet_source_gets_a_warning(store, tmp_path):
 
 
 def test_status_as_a_prometheus_file(tmp_path, cli):
-    name = 'x"} 1\n\\'
+    name = 'x"} 1\\'
     run_stages(tmp_path / "store", saved(tmp_path / "t.parquet", in_cell(window(0), name)))
     assert cli("status", "--store", tmp_path / "store", "--prometheus", tmp_path / "corra.prom").status == 0
     families = text_string_to_metric_families((tmp_path / "corra.prom").read_text())

@@ -39,7 +39,7 @@ def browser():
 
 @pytest.fixture
 def opened(browser, cli, tmp_path):
-    """Write the report of the test's store and open it. Any console error, dialog or request fails the test."""
+    """Write the store's report and open it. Any console message, dialog or request fails the test."""
 
     @contextmanager
     def open_report():
