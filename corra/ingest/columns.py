@@ -16,7 +16,7 @@ _COMMON_NAMES = {
     "device": {"deviceid", "device", "devid", "imsi", "supi", "ueid", "ue", "imei", "iccid"},
     "cell": {"cellid", "cell", "eci", "ecgi", "nci", "ncgi", "cellidentity"},
 }
-_ROW_LABEL = re.compile(r"|index|Unnamed: \d+|__index_level_\d+__")
+_NO_DEVICE = re.compile(r"(?i)|index|remarks?|notes?|comments?|Unnamed: \d+|__index_level_\d+__")
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def find_columns(
     wide: list[str] = []
     if device is None:
         roles = {time, date, cell, *candidates(names, "slot", options)}
-        wide = [name for name in names if name not in roles and not _ROW_LABEL.fullmatch(name)]
+        wide = [name for name in names if name not in roles and not _NO_DEVICE.fullmatch(name)]
         if not wide or len(set(wide)) < len(wide):
             raise no_device_column(names, where)
     return Columns(time, slot, None if date == time or slot else date, device, cell, tuple(wide), fixed)

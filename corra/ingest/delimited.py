@@ -91,7 +91,9 @@ def likely_header(head: bytes) -> Header | None:
     shapes = Counter((row.separator, len(row.names)) for row in rows).most_common(1)
     lines = sum(1 for line in head.split(b"\n", _TITLE_LINES)[:_TITLE_LINES] if line.strip())
     if not shapes or shapes[0][1] * 3 < lines * 2:
-        return None
+        lone = split_fields(head.partition(b"\n")[0], ",")
+        has_role = any(candidates(lone, role, ReadOptions()) for role in ("time", "slot", "device"))
+        return Header(lone, ",", 1) if has_role else None
     return next(row for row in rows if (row.separator, len(row.names)) == shapes[0][0])
 
 
@@ -166,7 +168,7 @@ class Parser:
     def _has_filler(self, batch: pa.RecordBatch) -> bool:
         """Whether a row may be blank, or a repeat of the header."""
         named = pc.ends_with(batch.column(0), self._needed[0])
-        return bool(pc.or_(named, pc.match_substring_regex(batch.column(0), r"^\s*$")).true_count)
+        return bool(pc.or_(named, pc.match_substring_regex(batch.column(0), r"^(\s*$|```)")).true_count)
 
     def _irregular(self, block: Block) -> Rows:
         lines = [line + "\n" for line in block.data.decode("latin-1").removesuffix("\n").split("\n")]
@@ -190,7 +192,7 @@ class Parser:
 
     def _is_row(self, fields: list[str], line: int, finished: bool) -> bool:
         names, filled = self._header.names, sum(1 for field in fields if field.strip())
-        if not filled:
+        if not filled or fields[0].startswith("```"):
             return False
         if any(field.strip() for field in fields[len(names) :]) or len(fields) <= max(self._places):
             if not finished and len(fields) < len(names):

@@ -17,7 +17,9 @@ COLOUR_CODE = r"(?:\x1b|#033|\\u001[bB])\[[0-9;]*m"
 
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 _CONTROL = re.compile(r"[\x00-\x08\n-\x1f\x7f]")
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|^[\x80-\xff]{2}$|(?:[\x80-\xff].?){4}")
+_WHOLE_NUMBER = re.compile(r"\d+\.0")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]|[\u0180-\u1fff\u2100-\ud7ff]")
 
 
 def read_ids(column: pa.Array, reading: Reading, hasher: Hasher | None = None) -> pa.DictionaryArray:
@@ -54,13 +56,12 @@ def decode(column: pa.Array, reading: Reading) -> pa.Array:
     except pa.ArrowInvalid:
         values = column.to_pylist()
     for row, value in enumerate(values):
-        try:
-            values[row] = value and value.decode()
-        except UnicodeDecodeError:
-            if _NOT_WESTERN.search(value):
+        text = values[row] = value and value.decode(errors="surrogateescape")
+        if text and (strays := len(_STRAY_BYTE.findall(text))):
+            if _NOT_WESTERN.search(text) or (strays > 1 and strays * 2 > len(text)):
                 advice = "name the file's encoding with --encoding, as in cp1251, gbk or cp932"
-                raise BadValue(row, "is not UTF-8 text", value, advice) from None
-            values[row] = value.decode("cp1252")
+                raise BadValue(row, "is not UTF-8 text", value, advice)
+            values[row] = _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text)
             reading.notice("not UTF-8, so read as Windows-1252; if that is wrong, set --encoding")
     return pa.array(values, pa.string())
 
@@ -86,7 +87,7 @@ def _as_text(values: pa.Array, reading: Reading) -> pa.Array:
 
 
 def _is_plain(ids: pa.Array) -> bool:
-    """Whether no id needs a closer look: all are printable ASCII, without a ``+`` or a space at an end."""
+    """Whether no id needs a closer look: all are printable ASCII that :func:`_tidy` would leave alone."""
     if ids.null_count or not len(ids):
         return not len(ids)
     _, offsets, data = ids.buffers()
@@ -100,6 +101,7 @@ def _is_plain(ids: pa.Array) -> bool:
     if lowest == ord(" ") and ord(" ") in (text[ends[:-1]].min(), text[ends[1:] - 1].min()):
         return False
     unusual = (used == ord("+")).any() or (used == ord("=")).any()
+    unusual |= ((text[ends[1:] - 1] == ord("0")) & (text[ends[1:] - 2] == ord("."))).any()
     return bool(lowest >= ord(" ") and used.max() <= ord("~") and not unusual)
 
 
@@ -107,6 +109,7 @@ def _tidy(row: int, text: str | None) -> str | None:
     if text is None:
         return None
     text = unicodedata.normalize("NFC", re.sub(COLOUR_CODE, "", text).strip("\0\ufeff\u200b").strip())
+    text = text[:-2] if _WHOLE_NUMBER.fullmatch(text) else text.replace("\xa0", " ")
     if text.startswith('="') and text.endswith('"'):  # How a CSV file makes a spreadsheet keep zeros.
         text = text[2:-1]
     if _SCIENTIFIC.fullmatch(text):

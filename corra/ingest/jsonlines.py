@@ -17,6 +17,7 @@ from corra.ingest.text import MAX_LINE_BYTES, Block, Text
 
 _BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff]++|(?://|#|```).*+)*+")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None)
+_TRAILING_COMMA = re.compile(r",(?=\s*\},?[ \t]*$)", re.MULTILINE)
 _HEAD_BYTES = 1 << 16
 
 Records = tuple[list[dict[str, Any]], list[int]]
@@ -65,7 +66,7 @@ def json_records(blocks: Iterable[Block], name: str, skipped: Counter[str]) -> I
     """The records of each block."""
     text, line = "", 1
     for block in blocks:
-        text += block.data.decode(errors="surrogateescape")
+        text += _TRAILING_COMMA.sub("", block.data.decode(errors="surrogateescape"))
         records, lines, position = [], [], 0
         while (start := _skip(text, position)) < len(text):
             line, position = line + text.count("\n", position, start), start

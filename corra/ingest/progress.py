@@ -122,7 +122,7 @@ class Known:
         memory = replace(
             predecessor.memory, waiting={}, notes={}, tmsis={} if rotated else predecessor.memory.tmsis
         )
-        self.add(replace(predecessor, memory=memory, continued=True))
+        self.add(replace(predecessor, memory=replace(memory, contested={}), continued=True))
 
 
 def _same_log(one: str, other: str) -> int:

@@ -128,4 +128,6 @@ def _batches(
         raise Fault(where, readings[0].if_empty if len(files) == len(readings) == 1 else "holds no events")
     if len({reading.counts_slots for reading in readings if reading.accesses}) > 1:
         raise Fault(where, "some files have times and others count slots", "read one kind at a time")
+    if sum(reading.counts_slots for reading in readings) > 1:
+        log.warning("%s: several files number their slots, and equal numbers are taken as one slot", where)
     yield from reader.waiting()

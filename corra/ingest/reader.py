@@ -1,6 +1,5 @@
 """Reading file after file, each from where an earlier reading of the same content stopped."""
 
-import hashlib
 import logging
 import os
 import time
@@ -26,7 +25,7 @@ from corra.ingest.options import ReadOptions
 from corra.ingest.progress import Known, Progress, head_digest
 from corra.ingest.reading import Reading
 from corra.ingest.sources import InputFile, reaching
-from corra.ingest.text import Text
+from corra.ingest.text import Text, new_digest
 
 log = logging.getLogger(__name__)
 
@@ -158,24 +157,27 @@ class Reader:
 
     def _memory_to_go_on(self, text: Text, outcome: Outcome) -> Memory | None:
         """The memory of a log that has only grown. For any other file, rewind ``text``."""
-        earlier, memory = outcome.earlier, None
+        earlier = outcome.earlier
+        memory = earlier.memory if earlier else None
         if earlier:
-            outcome.outdated = earlier.cut or earlier.options != self._options
-            if earlier.memory and not outcome.outdated:
-                reader = recognise(text, self._options).reader
-                same = isinstance(reader, type) and recognise(text, self._options).name == earlier.format
-                if same and not _log(reader, text, outcome.reading, earlier.memory.copy()).is_outdated():
-                    if earlier.memory.first_ns is not None:
-                        return earlier.memory.copy()
-                else:
-                    outcome.outdated = True
-            origin = earlier.memory and earlier.memory.origin
-            if origin and (origin.shown or earlier.options.year == self._options.year):
-                memory = Memory(clock=origin)
-            if not self._for_store and (outcome.outdated or not earlier.memory):
+            outcome.outdated = self._is_outdated(earlier, text, outcome.reading)
+            if memory and memory.first_ns is not None and not outcome.outdated:
+                return memory.copy()
+            if outcome.outdated and not self._for_store:
                 outcome.earlier = None  # What it gave has been handed on, and cannot be taken back.
-        text.taken, text.digest = 0, hashlib.sha256() if self._digests else None
-        return memory
+        text.taken, text.digest = 0, new_digest(text.file) if self._digests else None
+        origin = memory.origin if memory else None
+        same_year = earlier is not None and earlier.options.year == self._options.year
+        return Memory(clock=origin) if origin and (origin.shown or same_year) else None
+
+    def _is_outdated(self, earlier: Progress, text: Text, reading: Reading) -> bool:
+        """Whether the part that was read before would now give other events."""
+        if earlier.cut or earlier.options != self._options:
+            return True
+        kind = recognise(text, self._options)
+        if kind.name != earlier.format:
+            return True
+        return bool(earlier.memory and _log(kind.reader, text, reading, earlier.memory).is_outdated())
 
     def _text_events(self, text: Text, outcome: Outcome, memory: Memory | None) -> Batches:
         reading = outcome.reading
@@ -252,7 +254,7 @@ class Reader:
         reading = outcome.reading
         reading.format = "parquet"
         if self._for_store and self._digests:
-            digest = hashlib.sha256(repr(sorted(file.partitions.items())).encode())
+            digest = new_digest(file)
             for chunk in chunks(file):
                 digest.update(chunk)
             outcome.progress = Progress(

@@ -1,6 +1,7 @@
 """One file while it is read: what its reader needs to know, and what it has given so far."""
 
 import logging
+import threading
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -13,6 +14,8 @@ from corra.ingest.hashing import Hasher
 from corra.ingest.options import ReadOptions
 
 log = logging.getLogger(__name__)
+
+_counting = threading.Lock()
 
 _SAMPLE = 1024
 _RESOLUTIONS_NS = [to_ns(step) for step in ("1d", "1h", "1min", "1s", "100ms", "10ms", "1ms")]
@@ -51,7 +54,8 @@ class Reading:
     def skip(self, reason: str, count: int = 1) -> None:
         """Count records that gave no event."""
         if count:
-            self.skipped[reason] += count
+            with _counting:  # Row groups are read on several threads.
+                self.skipped[reason] += count
 
     def count(self, batch: pa.RecordBatch) -> pa.RecordBatch:
         """Count a batch of events, and keep a sample of its times that includes the extremes."""

@@ -17,6 +17,7 @@ from corra.ingest.reading import Reading
 from corra.ingest.times import Times, slot_times
 
 _ACTIVE = r"(?i)^\s*(1([.,]0*(e\+00)?)?|true)\s*$"
+_NO_TIME = r"(?i)^(|na[nt]|null|none|n/?a|(grand )?totals?:?|sum)$"
 _IDLE = r"(?i)^\s*(0([.,]0*(e\+00)?)?|false)?\s*$"
 
 
@@ -130,7 +131,7 @@ class Table:
         if "string" not in str(column.type) and "binary" not in str(column.type):
             return column
         text = pc.utf8_trim_whitespace(decode(column, self._reading))
-        return pc.if_else(pc.equal(text, ""), None, text)
+        return pc.if_else(pc.match_substring_regex(text, _NO_TIME), None, text)
 
     def _active(self, rows: Rows) -> tuple[Longs, Longs]:
         """The row and the device of each 1 in a wide table."""

@@ -38,6 +38,11 @@ def count_lines(data: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
+def new_digest(file: InputFile) -> "hashlib._Hash":
+    """The start of a file's digest. The same content in another cell's folder is other events."""
+    return hashlib.sha256(json.dumps(file.partitions, sort_keys=True).encode())
+
+
 class Text:
     """A text file that can be read several times, and that keeps a digest of how far it has been taken.
 
@@ -83,7 +88,7 @@ class Text:
     def prefix_digests(self, sizes: Collection[int]) -> tuple[dict[int, "hashlib._Hash"], bool]:
         """The digest at each of the sizes that the text reaches, and whether it ends at the last of them."""
         found: dict[int, hashlib._Hash] = {}
-        digest, position = hashlib.sha256(), 0
+        digest, position = new_digest(self.file), 0
         ahead = sorted(sizes, reverse=True)
         for block in self._blocks():
             if not ahead:

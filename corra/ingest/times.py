@@ -21,6 +21,7 @@ _NUMBER = r"^(?P<sign>-?)(?P<whole>\d{1,19})(?:[.,](?P<fraction>\d{0,9})\d*)?$"
 _SCIENTIFIC = r"^\d(?:[.,]\d+)?[eE][+-]?\d{1,2}$"
 _ROUNDED = r"^\d(?:[.,]\d{1,8})?E\+(?:09|1\d)$"
 _COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d([.,]\d+)?")
+_SERIAL_DAYS = (36_526, 54_789)  # The years 2000 to 2050.
 _GROUPED = r"^\d{1,3}(?:[, '\x{a0}\x{202f}]\d{3}){3,}(?:\.\d+)?$"
 
 
@@ -97,6 +98,9 @@ class Times:
         if self._unit_ns is None:
             typical = abs(float(np.median(numbers[:: len(numbers) // 101 + 1])))
             self._unit_ns = next((unit for unit in _UNITS_NS.values() if typical * unit < 1e20), 1)
+            if numbers.min() > _SERIAL_DAYS[0] and numbers.max() < _SERIAL_DAYS[1]:
+                advice = "format the column as a date and time; if these are seconds, name it time_s"
+                raise BadValue(0, "looks like a spreadsheet's count of days", int(numbers[0]), advice)
             if typical < 1e8:
                 self._reading.notice(
                     "its times are small numbers, taken as seconds from an arbitrary start; "
@@ -126,10 +130,12 @@ class Times:
 def slot_times(column: pa.Array, slot_ns: int) -> Longs:
     """The start of each numbered slot, counting from the Unix epoch."""
     if not pa.types.is_integer(column.type):
-        digits = pc.replace_substring_regex(column.cast(pa.string()), r"[.,]0*$", "")
-        if (row := first_true(pc.invert(pc.match_substring_regex(digits, r"^-?\d{1,18}$")))) is not None:
+        texts = pc.replace_substring_regex(column.cast(pa.string()), r",(0{1,2})$", r".\1")
+        numeric = pc.match_substring_regex(texts, r"^-?\d{1,15}(\.\d*)?([eE]\+?0?\d)?$")
+        numbers = pc.if_else(numeric, texts, "0.5").cast(pa.float64())
+        if (row := first_true(pc.not_equal(numbers, pc.floor(numbers)))) is not None:
             raise BadValue(row, "is not a slot number", column[row].as_py(), "use whole numbers")
-        column = digits
+        column = numbers
     return scaled(as_longs(column.cast(pa.int64(), safe=False)), slot_ns)
 
 

@@ -68,8 +68,8 @@ def add_accesses(traces: Traces, cells: Sequence[Events]) -> None:
 
 
 def _overlapping(traces: Traces, events: Events) -> list[tuple[Part, Events]]:
-    """The cell's stored parts that reach into the time of ``events``."""
-    first, last, found = events.times_ns.min(), events.times_ns.max(), []
+    """The cell's stored parts that reach into the time of ``events``, or to within a microsecond of it."""
+    first, last, found = int(events.times_ns.min()) - 1000, int(events.times_ns.max()) + 1000, []
     for part in traces.cells.get(events.cell_id, []):
         if part.first_ns <= last and first <= part.last_ns:
             with suppress(StoreError):  # A damaged part is left as it is, and named when its cell is run.

@@ -24,6 +24,8 @@ _COLOUR_CODES = re.compile(COLOUR_CODE)
 def plain_text(data: bytes) -> str:
     """Lines without their colour codes, one character to a byte."""
     text = data.decode("latin-1")
+    if not text.isascii():  # No-break spaces, as in text copied from a web page.
+        text = text.replace("\xc2\xa0", " ")
     coloured = "\x1b" in text or ("#" in text and "#033[" in text) or "\\" in text
     return _COLOUR_CODES.sub("", text) if coloured else text
 
@@ -38,7 +40,7 @@ class Log(ABC):
         self.text, self.reading, self.memory = text, reading, memory
         self.revised: list[Row] = []
         """What has become of the accesses that an earlier file or run left waiting."""
-        self._rows: list[Row] = []
+        self.settled: list[Row] = []
         self._tmsi_of = {device: tmsi for tmsi, (device, _) in memory.tmsis.items()}
         # A cell_id=NAME folder tells apart base stations whose logs do not.
         self.folder_cell = reading.partitions.get("cell_id")
@@ -61,7 +63,7 @@ class Log(ABC):
 
     def take(self) -> pa.RecordBatch:
         """The accesses settled since the last call."""
-        rows, self._rows = self._rows, []
+        rows, self.settled = self.settled, []
         return to_batch(rows)
 
     def hashed(self, identity: str) -> str:
@@ -82,9 +84,11 @@ class Log(ABC):
     def settle(self, access: Access, device: str | None = None) -> None:
         """Be done with an access: it is ``device``'s, or else what it was taken for."""
         if device and access.tmsi:
+            if self.device_of(access.tmsi, access.time_ns) not in (None, device):
+                self.memory.contested[access.tmsi] = access.time_ns
             self.bind(access.tmsi, device, access.time_ns)
         row = access.time_ns, device or access.device, access.cell
-        (self.revised if access.delivered else self._rows).append(row)
+        (self.revised if access.delivered else self.settled).append(row)
 
     def expire(self, now_ns: int, patience_ns: int) -> None:
         """Settle the accesses that have waited too long, or that lie as far ahead after a step back."""
@@ -112,7 +116,9 @@ class Log(ABC):
             del self.memory.tmsis[tmsi]
 
     def device_of(self, tmsi: str, time_ns: int) -> str | None:
-        """The device that the log last showed with this TMSI, unless that was long ago."""
+        """The device that the log last showed with this TMSI, unless that was long ago or proved wrong."""
+        if tmsi in self.memory.contested:
+            return None
         device, shown_ns = self.memory.tmsis.get(tmsi, (None, time_ns))
         return device if abs(time_ns - shown_ns) <= TMSI_LIFE_NS else None
 
@@ -121,3 +127,5 @@ class Log(ABC):
         oldest = (self.memory.last_ns or 0) - TMSI_LIFE_NS
         for device in [device for device, shown_ns in self.memory.tmsis.values() if shown_ns < oldest]:
             self.unbind(device)
+        contested = [item for item in self.memory.contested.items() if item[1] >= oldest]
+        self.memory.contested = dict(contested[-MAX_TMSIS:])

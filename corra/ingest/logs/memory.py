@@ -52,6 +52,8 @@ class Memory:
     """Oldest first, each under the key by which later lines refer to it."""
     tmsis: dict[str, tuple[str, int]] = field(default_factory=dict)
     """For each TMSI, its device, and when the log last showed that."""
+    contested: dict[str, int] = field(default_factory=dict)
+    """TMSIs that a second device has turned up with, and when. They no longer say who is who."""
     echo: list[Row] = field(default_factory=list)
     """Events handed on that share their time with one still to come. The store needs such events together."""
     notes: dict[str, Any] = field(default_factory=dict)
@@ -60,7 +62,8 @@ class Memory:
     def copy(self) -> "Memory":
         """A copy to read on with, so that a file that fails leaves no trace."""
         waiting = {key: copy(access) for key, access in self.waiting.items()}
-        return replace(self, waiting=waiting, tmsis=dict(self.tmsis), notes=deepcopy(self.notes))
+        tmsis, contested = dict(self.tmsis), dict(self.contested)
+        return replace(self, waiting=waiting, tmsis=tmsis, contested=contested, notes=deepcopy(self.notes))
 
 
 def to_batch(rows: Sequence[Row]) -> pa.RecordBatch:

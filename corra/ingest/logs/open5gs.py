@@ -19,37 +19,50 @@ from corra.ingest.reading import Reading
 from corra.ingest.text import Block, Text
 
 _NAS_WAIT_NS = SECOND_NS
-_NAS_QUEUE = 64
 _IDENTITY_WAIT_NS = 30 * SECOND_NS  # T3470 and T3570: five tries, six seconds apart.
 _RELEASE_WAIT_NS = 300 * SECOND_NS
+_NAS_QUEUE = 64
+_REMEMBERED_IDENTITIES = 1 << 16
 
 _STAMP = r"\d\d/\d\d \d\d:\d\d:\d\d\.\d\d\d"
+_STAMP_TO_LEVEL = len("04/01 18:08:26.298: [mme] ")
 _ANY_LINE = re.compile(rf"({_STAMP}): \[\w+\] (?:INFO|WARNING|ERROR|FATAL|DEBUG|TRACE): ", re.ASCII)
-_LOCAL = r"LOCAL \[(20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d)\] Timezone\[(-?\d{1,5})\]"
+_LOCAL = r"LOCAL \[([-\dT:]{19})\] Timezone\[(-?\d{1,5})\]"
 _WHO = r"[^\]\n]{0,200}+"
-_TMSI = r"(?:5G-)?(?:S_TMSI|S_GUTI|GUTI)\[(?:PLMN_ID:\w+,)?([\w:,]{1,60}+)\]"
+_TMSI = r"(?:5G-)?(?:S_TMSI|S_GUTI|GUTI)\[(?:PLMN_ID:\w+,)?(?P<%s>[\w:,]{1,60}+)\]"
+_CONTEXT = r"(?:ENB|RAN)_UE_\w++\[\d++\][ ](?P<%s>\w++\[\d++\])"
+_CELL = r"[ ]TAC\[\d++\][ ]CellID\[(?P<%s>0x[0-9a-f]{1,12})\]"
+_NEXT_LINE = r".*+\n.{20}\[...\][ ]INFO:[ ]"
 _LINES = re.compile(
     rf"""INFO:\ (?:
-        (InitialUEMessage|Identity\ response)\b
+        (?P<access>InitialUEMessage)\b
+        (?: # The usual access, by an S-TMSI that the core knows, is taken in one step.
+            (?:{_NEXT_LINE}\[Added\])?+
+            {_NEXT_LINE}(?:\[(?P<usual_suci>{_WHO})\])?\ ++{_TMSI % "usual_tmsi"}
+            (?:\ IMSI:\[(?P<usual_imsi>\d++)\])?
+            {_NEXT_LINE}\ ++{_CONTEXT % "usual_context"}{_CELL % "usual"}
+            (?:{_NEXT_LINE}\[\d++\]\ Service\ request
+               {_NEXT_LINE}\ ++GUTI\[(?P=usual_tmsi)\]\ IMSI\[(?P=usual_imsi)\])?
+        )?
       | \ ++(?:
-            (?:ENB|RAN)_UE_\w++\[\d++\]\ (\w++\[\d++\])(?:\ TAC\[\d++\]\ CellID\[(0x[0-9a-f]{{1,12}})\])?
-          | {_TMSI}\ IMSI:?\[({_WHO})\]
-          | (?:IMSI|SUCI)\[({_WHO})\]
-          | {_LOCAL.replace(" ", "[ ]")}
+            {_CONTEXT % "context"}
+            (?:{_CELL % "cell"}|{_NEXT_LINE}\ ++(?:IMSI|SUCI)\[(?P<released>{_WHO})\])?
+          | {_TMSI % "paired_tmsi"}\ IMSI:?\[(?P<pair>{_WHO})\]
+          | (?:IMSI|SUCI)\[(?P<name>{_WHO})\]
+          | LOCAL\ \[(?P<local>[-\dT:]{{19}})\]\ Timezone\[(?P<offset>-?\d{{1,5}})\]
         )
-      | \[({_WHO})\]\ ++(?:
-            (?:[Kk]nown\ UE\ by\ )?{_TMSI}
-          | ((?:Unk|[Kk])nown\ UE\ by\ (?:IMSI|SUCI)|SUCI\b|Attach\ complete|Registration\ complete)
+      | \[(?P<subject>{_WHO})\]\ ++(?:
+            (?:[Kk]nown\ UE\ by\ )?{_TMSI % "known_tmsi"}
+          | (?P<news>(?:Unk|[Kk])nown\ UE\ by\ (?:IMSI|SUCI)|SUCI\b|(?:Attach|Registration)\ complete)
         )
-      | Unknown\ UE\ by\ {_TMSI}
-      | ((?:MME|AMF)\ initialize)
+      | Unknown\ UE\ by\ {_TMSI % "unknown_tmsi"}
+      | (?P<response>Identity\ response)
+      | (?P<restart>(?:MME|AMF)\ initialize)
     )""",
     re.VERBOSE | re.ASCII,
 )
-# The last group of each alternative above, by which a match is told apart.
-_TIMED, _CONTEXT, _CELL, _PAIR, _NAME, _CLOCK, _NAMED_TMSI, _NAMED, _LONE_TMSI, _RESTART = (
-    1, 2, 3, 5, 6, 8, 10, 11, 12, 13,
-)  # fmt: skip
+"""The lines that matter. The last group that a match fills says which kind it is."""
+
 _IDENTITY = re.compile(r"(?:imsi-)?(\d{6,15})|suci-0-(\d{3})-(\d{2,3})-\w+-0-\d+-(\d{1,10})", re.ASCII)
 _RESPONSE = "response"
 
@@ -58,13 +71,6 @@ def is_open5gs(head: bytes) -> bool:
     """Whether the text has Open5GS's banner or one of its lines."""
     text = plain_text(head[: 1 << 18])
     return "Open5GS daemon v" in text or "INFO: InitialUEMessage" in text or bool(_ANY_LINE.search(text))
-
-
-@lru_cache(1 << 16)
-def _imsi(identity: str) -> str | None:
-    """The IMSI that an identity spells. A concealed SUCI, ``Unknown`` and ``(null)`` spell none."""
-    match = _IDENTITY.fullmatch(identity)
-    return "".join(match.groups("")) if match else None
 
 
 def _minute(stamp: str) -> datetime:
@@ -89,7 +95,8 @@ class Open5gs(Log):
         """The device and the TMSI of each NAS line since."""
         self._asked: dict[str, None] = notes.setdefault("asked", {})
         """Contexts that may yet answer an identity request."""
-        self._minute_text, self._minute_ns = "", 0
+        self._minute_text, self._minute_ns, self._hour_shown = "?", 0, ("", "")
+        self._device = lru_cache(_REMEMBERED_IDENTITIES)(self._spelled_device)
 
     def start(self) -> int | None:
         stamp = self._first_stamp()
@@ -115,16 +122,18 @@ class Open5gs(Log):
     def _shown_clock(self) -> Clock | None:
         """The clock at the first line that shows the date and the zone."""
         for block in self.text.blocks():
-            for line in re.finditer(_LOCAL.encode(), block.data):
-                if clock := self._clock_of(line[1].decode(), line[2].decode()):
+            for line in re.finditer(_LOCAL, plain_text(block.data)):
+                if clock := self._clock_of(line[1], line[2]):
                     return clock
         return None
 
     def _clock_of(self, local: str, offset_s: str) -> Clock | None:
         try:
-            return shown_clock(datetime.fromisoformat(local), int(offset_s), self.reading.options.timezone)
+            time = datetime.fromisoformat(local)
         except ValueError:
             return None
+        plausible = 1970 <= time.year < 2200 and abs(int(offset_s)) <= 15 * 3600
+        return shown_clock(time, int(offset_s), self.reading.options.timezone) if plausible else None
 
     def is_outdated(self) -> bool:
         origin = self.memory.origin
@@ -138,29 +147,37 @@ class Open5gs(Log):
         text, notes, waiting = plain_text(block.data), self.memory.notes, self.memory.waiting
         expected: str | None = notes.get("expected")  # The context whose name the next line may give.
         for line in _LINES.finditer(text):
-            kind, about, expected = line.lastindex, expected, None
-            if kind == _TIMED:
-                expected = self._on_timed(line[1], text[max(0, line.start() - 26) : line.start()])
-            elif kind == _CELL:
-                self._on_cell(line[2], line[3])
-            elif kind == _PAIR:
-                self._on_tmsi(line[4], line[5], about_nas=False)
-            elif kind == _CONTEXT:
-                if line[2] in waiting:
-                    expected = self._on_release(line[2])
-            elif kind == _NAME:
-                if about:
-                    self._on_name(about, line[6])
-            elif kind == _NAMED_TMSI:
-                self._on_tmsi(line[10], line[9], about_nas="UE by" in line[0])
-            elif kind == _NAMED:
-                self._on_named(about, line[9], line[11])
-            elif kind == _LONE_TMSI:
-                self._on_tmsi(line[12], "", about_nas=True)
-            elif kind == _CLOCK:
-                self._on_clock(line[7], line[8])
-            elif kind == _RESTART:
-                self._on_restart()
+            about, expected = expected, None
+            match line.lastgroup:
+                case "usual":
+                    self._on_usual_access(line, text[line.start() - _STAMP_TO_LEVEL : line.start()])
+                case "released":
+                    if line["context"] in waiting:
+                        self._join(line["context"], self._device(line["released"]))
+                case "name" if about:
+                    self._on_name(about, line["name"])
+                case "access":
+                    self._on_access(self._time_ns(text[line.start() - _STAMP_TO_LEVEL : line.start()]))
+                case "cell":
+                    self._on_cell(line["context"], line["cell"])
+                case "news":
+                    self._on_news(about, line["subject"], line["news"])
+                case "pair":
+                    self._on_tmsi(line["paired_tmsi"], line["pair"], about_nas=False)
+                case "known_tmsi":
+                    self._on_tmsi(line["known_tmsi"], line["subject"], about_nas="UE by" in line[0])
+                case "unknown_tmsi":
+                    self._on_tmsi(line["unknown_tmsi"], "", about_nas=True)
+                case "context" if line["context"] in waiting:
+                    self._forget(expected := line["context"])
+                case "response":
+                    self._give_up(self._time_ns(text[line.start() - _STAMP_TO_LEVEL : line.start()]))
+                    expected = _RESPONSE
+                case "offset":
+                    self._on_clock(line["local"], line["offset"])
+                case "restart":
+                    for context in list(waiting):
+                        self._join(context, None)
         notes["expected"] = expected
         if (clock := self.memory.clock) and not (clock.shown or self.reading.options.timezone):
             self.reading.notice("its lines show no zone, so UTC was taken; set --timezone")
@@ -176,16 +193,25 @@ class Open5gs(Log):
         except (ValueError, OverflowError):
             return None
 
-    def _device(self, identity: str) -> str | None:
-        imsi = _imsi(identity)
-        return imsi and self.hashed(imsi)
+    def _spelled_device(self, identity: str) -> str | None:
+        """The IMSI that an identity spells. A concealed SUCI, ``Unknown`` and ``(null)`` spell none."""
+        match = _IDENTITY.fullmatch(identity)
+        return self.hashed("".join(match.groups(""))) if match else None
 
-    def _on_timed(self, what: str, stamp: str) -> str | None:
-        time_ns, waiting = self._time_ns(stamp), self.memory.waiting
-        if time_ns is not None and waiting:
-            self._give_up(time_ns)
-        if what != "InitialUEMessage":
-            return _RESPONSE
+    def _on_usual_access(self, lines: re.Match[str], stamp: str) -> None:
+        suci, imsi, tmsi, cell = lines.group("usual_suci", "usual_imsi", "usual_tmsi", "usual")
+        time_ns, device = self._time_ns(stamp), self._device(imsi or suci or "")
+        if device and time_ns is not None and OPEN not in self.memory.waiting:
+            self.memory.last_ns = time_ns
+            self.bind(self.hashed(tmsi), device, time_ns)
+            self.settled.append((time_ns, device, cell))
+        else:
+            self._on_access(time_ns)
+            self._on_tmsi(tmsi, imsi or suci or "", about_nas=False)
+            self._on_cell(lines["usual_context"], cell)
+
+    def _on_access(self, time_ns: int | None) -> None:
+        waiting = self.memory.waiting
         if OPEN in waiting:
             self.settle(waiting.pop(OPEN))
         if time_ns is None:
@@ -193,10 +219,11 @@ class Open5gs(Log):
         else:
             waiting[OPEN] = Access(time_ns, self.folder_cell)
             self.memory.last_ns = time_ns
-        return None
 
-    def _give_up(self, now_ns: int) -> None:
+    def _give_up(self, now_ns: int | None) -> None:
         """Stop expecting what would have come by now."""
+        if now_ns is None:
+            return
         self.expire(now_ns, _RELEASE_WAIT_NS)
         if self._unheard and self._is_over(self._unheard[0], now_ns, _NAS_WAIT_NS):
             self._unheard.clear()
@@ -216,6 +243,7 @@ class Open5gs(Log):
         if access.device:
             self.settle(access)
             return
+        self._give_up(access.time_ns)
         self._forget(context)
         self.wait(context, access)
         self._asked[context] = None
@@ -238,7 +266,7 @@ class Open5gs(Log):
         recent = islice(reversed(self.memory.waiting.values()), len(self._unheard) + _NAS_QUEUE)
         return {each.tmsi for each in recent if (self.memory.last_ns or 0) - each.time_ns <= _NAS_WAIT_NS}
 
-    def _on_named(self, about: str | None, identity: str, what: str) -> None:
+    def _on_news(self, about: str | None, identity: str, what: str) -> None:
         if what == "SUCI":
             if about == _RESPONSE:
                 self._on_name(about, identity)
@@ -275,10 +303,6 @@ class Open5gs(Log):
     def _only_asked(self) -> str:
         return next(iter(self._asked)) if len(self._asked) == 1 else ""
 
-    def _on_release(self, context: str) -> str:
-        self._forget(context)
-        return context
-
     def _join(self, context: str, device: str | None) -> None:
         self._forget(context)
         if access := self.memory.waiting.pop(context, None):
@@ -291,9 +315,6 @@ class Open5gs(Log):
             self._heard.clear()
 
     def _on_clock(self, local: str, offset_s: str) -> None:
-        if clock := self._clock_of(local, offset_s):
-            self.memory.clock, self._minute_text = clock, ""
-
-    def _on_restart(self) -> None:
-        for context in list(self.memory.waiting):
-            self._join(context, None)
+        hour = local[:13], offset_s
+        if hour != self._hour_shown and (clock := self._clock_of(local, offset_s)):
+            self.memory.clock, self._minute_text, self._hour_shown = clock, "?", hour

@@ -18,7 +18,7 @@ _LINES = re.compile(
     + r""" \ \[(?:MAC|RRC)\ *\]\ \[[ID]\]\ (?:\[\ *\d+\]\ )?(?:
         (?P<ordered>PDCCH\ order\ )?RACH:\ +tti=\d+,\ (?:cc=(?P<carrier>\d+),\ )?(?:pci=(?P<pci>\d+),\ )?
         preamble=\d+,\ offset=-?\d+,\ temp_crnti=(?P<rnti>0x[0-9a-f]+)
-      | (?:Rx\ SRB0\ PDU,\ rnti=(?P<sender>0x[0-9a-f]+)\ -|SRB0\ -\ Rx)\ (?P<message>\w+)
+      | (?:Rx\ SRB0\ PDU,\ rnti=(?P<sender>0x[0-9a-f]+)\ \S+|SRB0\ \S+\ Rx)\ (?P<message>\w+)
     )""",
     re.VERBOSE | re.ASCII,
 )

@@ -61,13 +61,14 @@ def find_header(head: bytes) -> Header | None:
 
 
 def _number(text: str) -> int:
+    text = text.removesuffix(".0")  # As pandas saves a column of integers that has gaps.
     if not re.fullmatch(r"0x[0-9a-fA-F]{1,16}|[0-9]{1,20}", text):
         raise ValueError(text)
     return int(text, 16 if text.startswith("0x") else 10)
 
 
 def _time_ns(text: str) -> int:
-    if not re.fullmatch(r"[0-8]?[0-9]{1,9}([.,][0-9]*)?", text):
+    if not re.fullmatch(r"[0-8]?[0-9]{1,9}([.,][0-9]*)?|[1-8]\.[0-9]{12,}[eE]\+09", text):
         raise ValueError(text)
     return int(Decimal(text.replace(",", ".")) * SECOND_NS)
 

@@ -1,0 +1,56 @@
+"""Reading files into plain rows that a test can compare."""
+
+from datetime import UTC, datetime
+
+from corra.durations import since_epoch_ns
+from corra.ingest.options import ReadOptions
+from corra.ingest.read import read_events
+from corra.pipeline.ingest import ingest_into_store
+from corra.publish.store import Store
+from corra.publish.traces import Traces, read_parts
+
+SLOT_NS = 10_000_000
+
+
+def ns(time):
+    """A time, or its ISO spelling, in nanoseconds; UTC unless it says otherwise."""
+    time = datetime.fromisoformat(time) if isinstance(time, str) else time
+    return since_epoch_ns(time if time.tzinfo else time.replace(tzinfo=UTC))
+
+
+def as_rows(cells):
+    """Sorted (time, device, cell) rows, with an empty id for an anonymous access."""
+    rows = []
+    for cell in cells:
+        ids = [*cell.device_ids.to_pylist(), ""]
+        rows += [
+            (time, ids[device], cell.cell_id)
+            for time, device in zip(cell.times_ns.tolist(), cell.devices, strict=True)
+        ]
+    return sorted(rows)
+
+
+def read(*paths, **options):
+    return as_rows(read_events([str(path) for path in paths], ReadOptions(**options), SLOT_NS))
+
+
+def devices(rows):
+    return [device for _, device, _ in rows]
+
+
+def write(path, content):
+    """Write bytes, text or lines, and return the path."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else "".join(content).encode())
+    return path
+
+
+def ingest(store, *paths, keep_going=False, slot_ns=SLOT_NS, **options):
+    sources = [str(path) for path in paths]
+    return ingest_into_store(Store(store, create=True), sources, ReadOptions(**options), slot_ns, keep_going)
+
+
+def stored(path):
+    """All of a store's events."""
+    traces = Traces(Store(path))
+    return as_rows(read_parts(traces.store, cell, parts) for cell, parts in traces.cells.items())
