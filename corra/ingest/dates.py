@@ -1,9 +1,10 @@
-"""Dates as people spell them. dateutil reads each distinct minute once, and the seconds are added in bulk."""
+"""Dates as people spell them. dateutil reads each distinct hour once, and the rest is added to it."""
 
 import re
 import warnings
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -22,8 +23,8 @@ TIME_ADVICE = "write times as in 2024-03-01T10:00:00.250Z, or as epoch numbers"
 
 _LONGEST = 80
 _SECONDS = (
-    r"^(?P<minute>.*?\d:\d\d)"
-    r"(?::(?P<second>[0-5]\d|60)(?:[.,:](?P<fraction>\d{1,9})\d*)?)?(?P<rest>(?:\D.*)?)$"
+    r"^(?P<minute>[^:]*\d:[0-5]\d)"
+    r"(?::(?P<second>[0-5]\d|60)(?:[.,:](?P<fraction>\d{1,9})\d*)?)?(?P<rest>(?:[^\d:].*)?)$"
 )
 _RESPELLINGS = (
     (r"^(\d{4})(\d\d)(\d\d)[T_ -]?(\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6"),  # 20240301T100000
@@ -34,6 +35,8 @@ _RESPELLINGS = (
     (r"^([^:]*)$", r"\1 00:00"),
 )
 _NUMERIC_DATE = r"(?:^|\s)(?P<first>\d{1,2})[-/.](?P<second>\d{1,2})(?:[-/.]\d{2,4})?\.?(?:[\sT,]|$)"
+_MINUTE = re.compile(r"(?<=\d:)[0-5]\d(?![\d:])")
+_REMEMBERED_HOURS = 1 << 16
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d")
 _DEFAULTS = (datetime(1904, 1, 1), datetime(1908, 3, 3))
 """Parsing with each of two defaults shows which parts a text leaves out."""
@@ -47,6 +50,7 @@ class Dates:
         self._order: str | None = reading.options.date_order
         self.clock: Clock | None = None
         """For dates without a year."""
+        self._parse_once = lru_cache(_REMEMBERED_HOURS)(self._parse)
 
     def parse(self, texts: pa.Array) -> tuple[Longs, np.ndarray]:
         """Nanoseconds since the epoch, and for each whether it is still to be put in ``--timezone``."""
@@ -90,7 +94,12 @@ class Dates:
         raise BadValue(row, "could have the day or the month first", here[row].as_py(), advice)
 
     def _minute(self, text: str) -> tuple[int, bool]:
-        time, other = (self._parse(text, default) for default in _DEFAULTS)
+        minute = _MINUTE.search(text)
+        if minute is None:
+            raise BadValue(0, NOT_A_TIME, text, TIME_ADVICE)
+        hour = f"{text[: minute.start()]}00{text[minute.end() :]}"
+        time, other = (self._parse_once(hour, default) for default in _DEFAULTS)
+        time += timedelta(minutes=int(minute[0]))
         if (time.month, time.day) != (other.month, other.day):
             raise BadValue(0, "has no date", text, TIME_ADVICE)
         if time.year != other.year:

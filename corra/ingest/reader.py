@@ -125,7 +125,8 @@ class Reader:
             if earlier.format == "parquet":
                 yield from again._events(file, outcome, False)
             else:
-                memory = Memory(clock=earlier.memory.origin if earlier.memory else None)
+                origin = earlier.memory.origin if earlier.memory else None
+                memory = Memory(clock=origin, origin=origin)
                 yield from again._text_events(
                     Text(file, earlier.options.encoding, earlier.size), outcome, memory
                 )

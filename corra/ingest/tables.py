@@ -15,7 +15,9 @@ from corra.ingest.ids import decode, read_ids
 from corra.ingest.options import ReadOptions
 from corra.ingest.reading import Reading
 from corra.ingest.times import Times, slot_times
+from corra.threads import spans
 
+_WIDE_VALUES = 1 << 22
 _ACTIVE = r"(?i)^\s*(1([.,]0*(e\+00)?)?|true)\s*$"
 _NO_TIME = r"(?i)^(|na[nt]|null|none|n/?a|(grand )?totals?:?|sum)$"
 _IDLE = r"(?i)^\s*(0([.,]0*(e\+00)?)?|false)?\s*$"
@@ -64,7 +66,8 @@ class Table:
         """The events of the next rows. Rows with timestamps or slot numbers may come in any order."""
         rows, times = self._timed(rows)
         if self.columns.device is None:
-            active, devices = self._active(rows)
+            with self._blaming(None, "the device columns"):
+                active, devices = self._active(rows)
             events = {"timestamp": as_times(times[active]), "device_id": self._devices.take(devices)}
         else:
             events = {"timestamp": as_times(times), "device_id": self._ids(rows, self.columns.device)}
@@ -134,23 +137,32 @@ class Table:
         return pc.if_else(pc.match_substring_regex(text, _NO_TIME), None, text)
 
     def _active(self, rows: Rows) -> tuple[Longs, Longs]:
-        """The row and the device of each 1 in a wide table."""
+        """The row and the device of each 1 in a wide table. Columns of one type are read end to end."""
+        count, width = max(1, rows.batch.num_rows), len(self.columns.wide)
+        columns = rows.batch.select(self.columns.wide).columns
+        by_type: dict[pa.DataType, list[int]] = {}
+        for device, column in enumerate(columns):
+            by_type.setdefault(column.type, []).append(device)
         found = []
-        for device, name in enumerate(self.columns.wide):
-            with self._blaming(rows, f"column {rows.batch.schema.get_field_index(name) + 1}"):
+        for alike in by_type.values():
+            for first, stop in spans(len(alike), _WIDE_VALUES // count):
+                devices = np.array(alike[first:stop])
                 try:
-                    found.append(self._ones(rows.batch[name]))
+                    ones = self._ones(pa.concat_arrays([columns[device] for device in devices]))
                 except BadValue as bad:
-                    if self._reading.accesses == bad.row == 0 or (device == 0 and bad.row < 3):
-                        raise no_device_column(self._names, self._reading.name) from None
-                    raise
-        active = np.concatenate(found)
-        devices = np.repeat(np.arange(len(found)), [len(ones) for ones in found])
-        order = np.argsort(active, kind="stable")
-        return active[order], devices[order]
+                    raise self._not_wide(bad, rows, devices[bad.row // count], bad.row % count) from None
+                found.append(ones % count * width + devices[ones // count])
+        return np.divmod(np.sort(np.concatenate(found)), width)
+
+    def _not_wide(self, bad: BadValue, rows: Rows, device: int, row: int) -> Fault:
+        """A bad value at the very top more likely means a long table whose device column was not found."""
+        if self._reading.accesses == 0 and row < 3:
+            return no_device_column(self._names, self._reading.name)
+        column = list(self._names).index(self.columns.wide[device]) + 1
+        return bad.at(f"{self._reading.name}, {rows.unit} {rows.numbers[row]}, column {column}")
 
     def _ones(self, column: pa.Array) -> Longs:
-        if pa.types.is_nested(column.type):
+        if pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType):
             raise BadValue(0, "is neither 0 nor 1", str(column.type))
         encoded = self._trimmed(column) if pa.types.is_floating(column.type) else column
         encoded = encoded if pa.types.is_dictionary(encoded.type) else encoded.dictionary_encode()

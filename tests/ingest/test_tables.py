@@ -165,6 +165,8 @@ def test_a_bare_matrix_names_devices_by_column(tmp_path):
         (CSV + "2024-03-14 10:00 CST,a,b\n", "line 5.*abbreviation"),
         ("time,device\n1.71034E+12,a\n", "line 2.*spreadsheet has rounded"),
         ("time,device\n45352.4166,a\n", "count of days"),
+        ("time,device\n13.03.2024 10:75 +01:00,a\n", "is not a time"),
+        ("time,device\n13.03.2024 10:15:99,a\n", "is not a time"),
         ("time,device\n10:00:00,a\n", "has no date"),
         ("time,device\n13/02/2024 10:00,a\n02/14/2024 10:00,a\n", "line 3.*date order"),
         ("a,b\n1,0\n1,0\n1,0\n0,1\n1,2\n", "line 6, column 2: is neither 0 nor 1"),

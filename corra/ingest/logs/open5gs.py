@@ -102,7 +102,10 @@ class Open5gs(Log):
         stamp = self._first_stamp()
         if stamp is None:
             return None
-        memory, minute, shown = self.memory, _minute(stamp), self._shown_clock()
+        memory, minute = self.memory, _minute(stamp)
+        if memory.origin and memory.first_ns is None:  # An earlier reading is being repeated.
+            return self._time_ns(stamp)
+        shown = self._shown_clock()
         try:
             carried = memory.clock and memory.clock.moved_to(minute)
         except ValueError:
