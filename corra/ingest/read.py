@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from os import fspath
 from pathlib import Path
 
@@ -27,6 +26,7 @@ from corra.limits import MAX_EVENTS, check_limit
 log = logging.getLogger(__name__)
 
 NO_INPUT = "no input; name a file, a folder, a glob or a URL"
+_CHECKED_FILES = 20
 
 
 def read_events(paths: Sequence[str], options: ReadOptions, slot_ns: int) -> list[Events]:
@@ -70,16 +70,20 @@ def read_device_list(path: Path, options: ReadOptions) -> pa.Array:
 
 
 def check_readable(paths: Sequence[str], options: ReadOptions, slot_ns: int) -> None:
-    """Raise what the start of each file would raise, and give no notices. It is quick for any size."""
+    """Raise what the start of each source's first files would raise, and give no notices."""
     reader = Reader(options, slot_ns, None)
     for source in paths:
-        for file in find_files(fspath(source))[:20]:
+        for file in find_files(fspath(source))[:_CHECKED_FILES]:
             outcome = reader.begin(file)
-            with suppress(*(() if file.named else (Unrecognised,))):
+            try:
                 # A last line without its end may be half-written, which only ingesting can tell.
                 found = any(batch.num_rows for batch in reader.events(file, outcome, growing=True))
-                if file.named and not found and outcome.is_hopeless:
-                    raise Fault(file.name, outcome.reading.if_empty)
+            except Unrecognised:
+                if file.named:
+                    raise
+                continue
+            if file.named and not found and outcome.is_hopeless:
+                raise Fault(file.name, outcome.reading.if_empty)
 
 
 def refuse_too_many_rows(files: Sequence[InputFile], where: str) -> None:

@@ -56,7 +56,8 @@ def summary_line(file: Ingested) -> str:
         return file.safe_error or f"{file.path}: could not be read"
     if file.unchanged:
         return f"{file.path}: unchanged"
-    parts = [f"{file.accesses:,} accesses ({file.identified:,} identified, {file.anonymous:,} anonymous)"]
+    noun = "access" if file.accesses == 1 else "accesses"
+    parts = [f"{file.accesses:,} {noun} ({file.identified:,} identified, {file.anonymous:,} anonymous)"]
     if file.added != file.accesses:
         parts.append(f"{file.added:,} new")
     if file.skipped:

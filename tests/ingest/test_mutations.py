@@ -1,7 +1,6 @@
 """Whatever is done to a file, reading it gives events or an InputError."""
 
 import io
-import os
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -44,7 +43,7 @@ EDITS = st.lists(
 
 
 @pytest.mark.parametrize("name", FILES)
-@settings(max_examples=int(os.environ.get("CORRA_MUTATIONS", 120)))
+@settings(max_examples=120)
 @given(edits=EDITS)
 def test_mutated_files(tmp_path_factory, name, edits):
     content, options = FILES[name]

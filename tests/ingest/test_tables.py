@@ -184,6 +184,12 @@ def test_bad_input_is_named(tmp_path, content, message):
         read(write(tmp_path / "trace.csv", content))
 
 
+def test_one_stray_byte_in_utf8_is_mended_with_a_notice(tmp_path, notices):
+    path = write(tmp_path / "trace", b"time,device\n1710342001,Zo\xeb" + " Révé\n".encode())
+    assert devices(read(path)) == ["Zoë Révé"]
+    assert "Windows-1252" in notices()[0]
+
+
 def test_a_code_page_is_an_option(tmp_path):
     path = write(tmp_path / "trace", "time,device\n1710342001,Счётчик\n".encode("cp1251"))
     assert devices(read(path, encoding="cp1251")) == ["Счётчик"]

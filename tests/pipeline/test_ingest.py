@@ -15,10 +15,12 @@ from pyarrow import csv
 
 from corra.errors import InputError, StoreError
 from corra.ingest.logs.open5gs import Open5gs
+from corra.ingest.options import ReadOptions
+from corra.ingest.read import check_readable
 from corra.ingest.sources import InputFile
 from corra.pipeline.ingest import summary_line
 from tests.ingest import samples
-from tests.ingest.helpers import devices, ingest, ns, read, stored, write
+from tests.ingest.helpers import SLOT_NS, devices, ingest, ns, read, stored, write
 from tests.ingest.samples import KNOTTY_LOGS, imsi
 
 LOG = samples.knotty_mme_log()
@@ -184,6 +186,14 @@ def test_files_that_give_nothing(tmp_path, store):
     assert ingest(store, write(path, ""))[0].error is None  # It has just been rotated.
 
 
+def test_the_check_before_a_run_finds_a_bad_start_but_not_a_half_written_end(tmp_path):
+    fine = [write(tmp_path / "a.log", LOG[:2]), write(tmp_path / "b.csv", "device,time\na,2024-0")]
+    check_readable(fine, ReadOptions(), SLOT_NS)
+    for content, message in [("", "is empty"), ("time,device\nsoon,a\n", "line 2")]:
+        with pytest.raises(InputError, match=message):
+            check_readable([*fine, write(tmp_path / "c.csv", content)], ReadOptions(), SLOT_NS)
+
+
 def test_hashed_ids_are_all_that_is_stored(tmp_path, store, monkeypatch):
     path = write(tmp_path / "mme.log", LOG[:-7])
     with pytest.raises(InputError, match="CORRA_HASH_KEY"):
@@ -228,6 +238,15 @@ def test_the_ledger_stays_small_over_months_of_rotation(tmp_path, store, monkeyp
         ingest(store, write(tmp_path / "mme.log", samples.mme_log(60, start=start)))
         sizes.append(len(json.dumps(json.loads((store / "traces/_catalogue.json").read_text())["ledger"])))
     assert max(sizes[10:]) < 1.02 * sizes[8]
+
+
+def test_a_ledger_of_format_1_is_picked_up_where_it_stopped(tmp_path, store, request):
+    ingest(store, path := write(tmp_path / "mme.log", LOG[:-6]))
+    catalogue = store / "traces" / "_catalogue.json"
+    ledger = json.loads((request.config.rootpath / "tests/ingest/ledger-1.json").read_text())
+    write(catalogue, json.dumps(json.loads(catalogue.read_text()) | {"ledger": ledger}))
+    assert ingest(store, write(path, LOG))[0].accesses == 1
+    assert stored(store) == read(path)
 
 
 def test_a_newer_ledger_is_refused(tmp_path, store):
