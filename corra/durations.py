@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import BeforeValidator
@@ -31,6 +32,11 @@ _LONGEST_NS = 36_500 * DAY_NS
 
 def to_ns(duration: object) -> int:
     """Read a duration, as text or a ``timedelta``, into nanoseconds."""
+    return _to_ns(duration if isinstance(duration, timedelta) else str(duration))
+
+
+@lru_cache
+def _to_ns(duration: str | timedelta) -> int:
     if isinstance(duration, timedelta):
         length = Fraction(duration // timedelta(microseconds=1) * 1000)
     else:

@@ -14,6 +14,7 @@ from corra.optimize.search import Problem, search
 from corra.threads import parallel_map
 
 _MOST_ON_AIR = 64
+_FIRST_GUESSES = 5
 _SAMPLE = 1_000_000
 """In a long trace, about this many activations set a point's barring factor and check its floor."""
 _ROUNDING = 1e-9
@@ -69,4 +70,5 @@ def size_cell(problem: Problem, judged: Patterns, achieved: float) -> tuple[list
             target, [short.throughput, enough.throughput], [short.preambles, enough.preambles]
         )
         below = min(int(crossing), enough.preambles - 1)
-        wanted = {below, below + 1}
+        bent = len(points) > _FIRST_GUESSES  # Then halve the gap instead.
+        wanted = {(short.preambles + enough.preambles) // 2, below} if bent else {below, below + 1}

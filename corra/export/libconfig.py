@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from corra.errors import InputError
-from corra.files import describe_os_error
+from corra.files import read_small_file
 
-_LARGEST_FILE = 1 << 20
+_LARGEST_MIB = 1
 _DEEPEST = 64
 _STEP = "    "
 _CLOSERS = {"(": ")", "[": "]"}
@@ -111,13 +111,7 @@ class Document:
     @classmethod
     def read(cls, path: Path) -> "Document":
         """Read a file. Bytes that are not UTF-8 are kept as surrogates, to be written back unchanged."""
-        try:
-            with path.open("rb") as file:
-                content = file.read(_LARGEST_FILE + 1)
-        except OSError as error:
-            raise InputError(describe_os_error(error)) from None
-        if len(content) > _LARGEST_FILE:
-            raise InputError(f"{path}: larger than {_LARGEST_FILE >> 20} MiB, so not a configuration file")
+        content = read_small_file(path, _LARGEST_MIB, "configuration file")
         # libconfig reads neither UTF-16 nor a byte-order mark, so such a file comes out as plain UTF-8.
         encoding = json.detect_encoding(content)
         errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"

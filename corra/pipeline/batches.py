@@ -9,17 +9,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from corra.errors import CorraError
 from corra.estimate.slots import cut_into_slots
 from corra.files import replacing
 from corra.pipeline.decide import Decision, decide
 from corra.pipeline.plan import Job
 from corra.pipeline.study import Study
 from corra.publish.status import CellStatus
-from corra.publish.store import Store
+from corra.publish.store import Pointer, Store
 from corra.publish.traces import read_parts
 from corra.threads import parallel_map
 
 log = logging.getLogger(__name__)
+
+Stage = Callable[[Job, Any], object]
 
 
 class Step(NamedTuple):
@@ -36,20 +39,31 @@ def write_batch(path: Path, jobs: list[Job]) -> Path:
 
 def estimate_batch(path: Path) -> Path:
     """Read each cell's window, cut it into slots, and estimate."""
-    return _save(path.with_suffix(".estimated"), _advance(path, "estimated", _estimate))
+    return _save(path.with_suffix(".estimated"), _advance(path, "estimating", _estimate))
 
 
 def optimise_batch(path: Path) -> Path:
     """Search, gate and decide for each cell."""
-    return _save(path.with_suffix(".decided"), _advance(path, "decided", lambda job, study: decide(study)))
+    return _save(path.with_suffix(".decided"), _advance(path, "optimising", lambda job, study: decide(study)))
 
 
 def publish_batch(path: Path, store: Store) -> list[CellStatus]:
     """Publish each new configuration, and remove the batch's files."""
-    steps = _advance(path, "recorded", lambda job, decision: _publish(store, job, decision))
+    steps = _load(path)
     for file in path.parent.glob(f"{path.stem}.*"):
         file.unlink()
-    return [step.result for step in steps]
+    new = [
+        result.configuration for _, result in steps if isinstance(result, Decision) and result.configuration
+    ]
+    try:
+        pointers = {pointer.cell_id: pointer for pointer in store.publish_all(new)}
+    except (CorraError, OSError):  # Each cell then tries alone, and only those at fault fail.
+        pointers = {}
+
+    def record(job: Job, decision: Decision) -> CellStatus:
+        return _status(job, decision, pointers.get(job.cell_id) or _publish_alone(store, job, decision))
+
+    return [_guarded(step, record).result for step in steps]
 
 
 def _estimate(job: Job, _: None) -> Study:
@@ -65,9 +79,13 @@ def _estimate(job: Job, _: None) -> Study:
     return study
 
 
-def _publish(store: Store, job: Job, decision: Decision) -> CellStatus:
+def _publish_alone(store: Store, job: Job, decision: Decision) -> Pointer:
+    new, pointer = decision.configuration, store.finish_publishing(job.cell_id)
+    return store.publish(new) if new and pointer.current == new.provenance.parent_version else pointer
+
+
+def _status(job: Job, decision: Decision, pointer: Pointer) -> CellStatus:
     new, since = decision.configuration, decision.since_published
-    pointer = store.publish(new) if new else store.pointer(job.cell_id)
     assert pointer.current is not None  # A cell with no version always gets one.
     entry = pointer.versions[pointer.current - 1]
     return job.status(
@@ -80,20 +98,26 @@ def _publish(store: Store, job: Job, decision: Decision) -> CellStatus:
     )
 
 
-def _advance(path: Path, done: str, stage: Callable[[Job, Any], object]) -> list[Step]:
+def _advance(path: Path, doing: str, stage: Stage) -> list[Step]:
     def advance(step: Step) -> Step:
-        if isinstance(step.result, CellStatus):
-            return step
-        try:
-            result = stage(*step)
-        except Exception as error:  # Whatever is wrong with one cell, the others go on.
-            result = step.job.failed(error)
-        log.info("cell %r: %s", step.job.cell_id, done)
-        return Step(step.job, result)
+        log.info("cell %r: %s", step.job.cell_id, doing)
+        return _guarded(step, stage)
 
+    return parallel_map(advance, _load(path))
+
+
+def _guarded(step: Step, stage: Stage) -> Step:
+    if isinstance(step.result, CellStatus):
+        return step
+    try:
+        return Step(step.job, stage(*step))
+    except Exception as error:  # Whatever is wrong with one cell, the others go on.
+        return Step(step.job, step.job.failed(error))
+
+
+def _load(path: Path) -> list[Step]:
     with path.open("rb") as file:
-        steps = pickle.load(file)
-    return parallel_map(advance, steps)
+        return pickle.load(file)
 
 
 def _save(path: Path, steps: list[Step]) -> Path:

@@ -11,13 +11,13 @@ from pydantic import AfterValidator, ValidationInfo, model_validator
 from corra.durations import Duration, to_ns
 from corra.errors import InputError
 from corra.export.settings import ExportTarget, PushTarget
-from corra.files import describe_os_error
+from corra.files import read_small_file
 from corra.ingest.options import ReadOptions
 from corra.options import Options
 from corra.publish.store import Store
 from corra.validation import LocalPath, Strict, overridden, validated
 
-_LARGEST_FILE = 16 << 20
+_LARGEST_MIB = 16
 
 
 def _from_settings_folder(source: str, info: ValidationInfo) -> str:
@@ -130,13 +130,7 @@ def resolve_settings(path: str | Path | None, overrides: dict[str, Any] | None) 
 
 def load_settings(path: Path) -> Settings:
     """Read a TOML settings file. Paths in it are relative to its folder."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(describe_os_error(error)) from None
-    if len(content) > _LARGEST_FILE:
-        raise InputError(f"{path}: larger than {_LARGEST_FILE >> 20} MiB, so not a settings file")
+    content = read_small_file(path, _LARGEST_MIB, "settings file")
     try:
         # Windows editors add a byte-order mark or write UTF-16. JSON's way to tell fits TOML too.
         text = content.decode(json.detect_encoding(content))

@@ -9,11 +9,12 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validato
 
 from corra.durations import Duration, to_ns
 from corra.errors import InputError
-from corra.files import describe_os_error, write_atomically
+from corra.files import read_small_file, write_atomically
 from corra.limits import MAX_PREAMBLES
 from corra.validation import validated
 
 FORMAT_VERSION = 1
+_LARGEST_MIB = 1024
 
 
 class Record(BaseModel):
@@ -178,10 +179,7 @@ def parse_configurations(content: bytes, where: str) -> list[Configuration]:
 
 def load_configurations(path: Path) -> list[Configuration]:
     """Read a file of one or more configurations."""
-    try:
-        return parse_configurations(path.read_bytes(), str(path))
-    except OSError as error:
-        raise InputError(describe_os_error(error)) from None
+    return parse_configurations(read_small_file(path, _LARGEST_MIB, "configuration"), str(path))
 
 
 def choose_cell(configurations: list[Configuration], cell_id: str | None, where: str) -> Configuration:

@@ -6,9 +6,10 @@ Every change ends in one atomic rename, and writers hold the store's lock. Reade
 import getpass
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar
@@ -18,13 +19,21 @@ from filelock import FileLock, Timeout
 from pydantic import AwareDatetime, ValidationError
 
 from corra.errors import InputError, StoreError
-from corra.files import PARTIAL_SUFFIX, describe_os_error, safe_name, sha256, write_atomically
+from corra.files import (
+    PARTIAL_SUFFIX,
+    describe_os_error,
+    safe_name,
+    sha256,
+    write_atomically,
+    write_each_atomically,
+)
 from corra.publish.configuration import Configuration, Record, choose_cell_id, parse_configurations
 from corra.validation import explain
 
 STORE_FORMAT = 1
 
 log = logging.getLogger(__name__)
+_locked: set[Path] = set()
 Stored = TypeVar("Stored", bound=Record)
 
 
@@ -75,7 +84,7 @@ def read_record(path: Path, model: type[Stored]) -> Stored | None:
 
 def write_record(path: Path, record: Record) -> None:
     """Replace one of the store's JSON files."""
-    write_atomically(path, record.model_dump_json(indent=1) + "\n")
+    write_atomically(path, _as_json(record))
 
 
 def read_checked(path: Path, digest: str) -> bytes:
@@ -94,6 +103,7 @@ class Store:
 
     def __init__(self, path: str | PathLike[str], *, create: bool = False) -> None:
         self.path = Path(path)
+        self._real_path = self.path.resolve()
         self._marker = self.path / "store.json"
         if self._marker.exists():
             self._check_format()
@@ -117,18 +127,23 @@ class Store:
     @contextmanager
     def lock(self) -> Iterator[None]:
         """Be the only writer, waiting for another if need be. The lock dies with its process."""
+        if self._real_path in _locked:  # A run holds the lock for all of its steps and threads.
+            yield
+            return
         self.path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.path.resolve() / ".lock", is_singleton=True, thread_local=False)
+        lock = FileLock(self._real_path / ".lock")
         try:
             lock.acquire(timeout=0)
         except Timeout:
             log.warning("%s: waiting for another run to finish", self.path)
             lock.acquire()
+        _locked.add(self._real_path)
         try:
             if not self._marker.exists():
                 write_atomically(self._marker, json.dumps({"format_version": STORE_FORMAT}) + "\n")
             yield
         finally:
+            _locked.remove(self._real_path)
             lock.release()
 
     def cells(self) -> list[str]:
@@ -142,7 +157,7 @@ class Store:
 
     def cell_folder(self, cell_id: str) -> Path:
         """Where a cell's versions and records are kept."""
-        return self.path / "cells" / safe_name(cell_id)
+        return self.path.joinpath("cells", safe_name(cell_id))
 
     def version_path(self, cell_id: str, version: int) -> Path:
         """A version's file."""
@@ -173,12 +188,21 @@ class Store:
 
     def publish(self, configuration: Configuration) -> Pointer:
         """Add a configuration as its cell's next version, and make it current."""
+        return self.publish_all([configuration])[0]
+
+    def publish_all(self, configurations: Sequence[Configuration]) -> list[Pointer]:
+        """Publish one configuration for each of several cells: first all versions, then all pointers."""
         with self.lock():
-            pointer = self.finish_publishing(configuration.cell_id)
-            published = configuration.model_copy(update={"version": _next_version(pointer)})
-            content = published.to_json().encode()
-            write_atomically(self.version_path(pointer.cell_id, _next_version(pointer)), content)
-            return self._enter(pointer, published, content)
+            pointers, versions = [], {}
+            for configuration in configurations:
+                pointer = self.finish_publishing(configuration.cell_id)
+                number = _next_version(pointer)
+                content = configuration.model_copy(update={"version": number}).to_json().encode()
+                versions[self.version_path(pointer.cell_id, number)] = content
+                pointers.append(_entered(pointer, configuration, content))
+            write_each_atomically(versions)
+            self._save(*pointers)
+            return pointers
 
     def finish_publishing(self, cell_id: str) -> Pointer:
         """Enter any version that a killed run wrote but did not point to, so that no number is used twice."""
@@ -186,29 +210,16 @@ class Store:
         while (path := self.version_path(cell_id, _next_version(pointer))).exists():
             with self.lock():
                 content = path.read_bytes()
-                pointer = self._enter(pointer, parse_configurations(content, str(path))[0], content)
+                pointer = _entered(pointer, parse_configurations(content, str(path))[0], content)
+                self._save(pointer)
         return pointer
-
-    def _enter(self, pointer: Pointer, configuration: Configuration, content: bytes) -> Pointer:
-        entry = VersionEntry(
-            version=_next_version(pointer),
-            published_at=_now(),
-            sha256=sha256(content),
-            algorithm=configuration.algorithm,
-            preambles=configuration.preambles,
-            barring_factor=configuration.barring_factor,
-            assigned_devices=len(configuration.assignment),
-            gain=configuration.evidence.gain,
-        )
-        listed = pointer.model_copy(update={"versions": [*pointer.versions, entry]})
-        return self._move(listed, entry.version, configuration.reason, held=False)
 
     def rollback(self, cell_id: str | None, to: int, why: str = "") -> Configuration:
         """Make version ``to`` current, and hold the cell there until it is released."""
         with self.lock():
             pointer = self.finish_publishing(self.resolve_cell(cell_id))
             configuration = self.load(pointer.cell_id, to)
-            self._move(pointer, to, f"rollback: {why}" if why else "rollback", held=True)
+            self._save(_moved(pointer, to, f"rollback: {why}" if why else "rollback", held=True))
             return configuration
 
     def release(self, cell_id: str | None = None) -> bool:
@@ -216,14 +227,13 @@ class Store:
         with self.lock():
             pointer = self.pointer(self.resolve_cell(cell_id))
             if pointer.held and pointer.current is not None:
-                self._move(pointer, pointer.current, "released", held=False)
+                self._save(_moved(pointer, pointer.current, "released", held=False))
             return pointer.held
 
-    def _move(self, pointer: Pointer, to: int, why: str, held: bool) -> Pointer:
-        history = [*pointer.history, Move(at=_now(), by=_user(), to=to, why=why)]
-        moved = pointer.model_copy(update={"current": to, "held": held, "history": history})
-        write_record(self.cell_folder(pointer.cell_id) / "current.json", moved)
-        return moved
+    def _save(self, *pointers: Pointer) -> None:
+        write_each_atomically(
+            {self.cell_folder(each.cell_id) / "current.json": _as_json(each) for each in pointers}
+        )
 
     def remove_partial_files(self) -> None:
         """Remove what killed writers left half-written among the versions."""
@@ -231,6 +241,30 @@ class Store:
             for pattern in (f".*{PARTIAL_SUFFIX}", f"cells/*/.*{PARTIAL_SUFFIX}"):
                 for path in self.path.glob(pattern):
                     path.unlink()
+
+
+def _entered(pointer: Pointer, configuration: Configuration, content: bytes) -> Pointer:
+    entry = VersionEntry(
+        version=_next_version(pointer),
+        published_at=_now(),
+        sha256=sha256(content),
+        algorithm=configuration.algorithm,
+        preambles=configuration.preambles,
+        barring_factor=configuration.barring_factor,
+        assigned_devices=len(configuration.assignment),
+        gain=configuration.evidence.gain,
+    )
+    listed = pointer.model_copy(update={"versions": [*pointer.versions, entry]})
+    return _moved(listed, entry.version, configuration.reason, held=False)
+
+
+def _moved(pointer: Pointer, to: int, why: str, held: bool) -> Pointer:
+    history = [*pointer.history, Move(at=_now(), by=_user(), to=to, why=why)]
+    return pointer.model_copy(update={"current": to, "held": held, "history": history})
+
+
+def _as_json(record: Record) -> bytes:
+    return f"{record.model_dump_json(indent=1)}\n".encode()
 
 
 def _next_version(pointer: Pointer) -> int:
@@ -241,6 +275,7 @@ def _now() -> datetime:
     return datetime.now(UTC).replace(microsecond=0)
 
 
+@cache
 def _user() -> str:
     try:
         return getpass.getuser()

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from corra.durations import DAY_NS, to_datetime
 from corra.errors import StoreError
-from corra.files import safe_name, sha256, write_atomically
+from corra.files import safe_name, sha256, write_each_atomically
 from corra.ingest.events import Events, collect
 from corra.limits import MAX_EVENTS, check_limit
 from corra.publish.configuration import Record
@@ -91,12 +91,15 @@ class Traces:
         """
         if self._saved is None:  # From here on, trace files without a catalogue mean that it was lost.
             self.commit()
-        merged = parallel_map(self._merged_parts, cells)
+        files: dict[Path, memoryview] = {}
+        merged = parallel_map(lambda events: self._merged_parts(events, files), cells)
+        write_each_atomically(files)
         before = sum(part.events for events in cells for part in self.cells.get(events.cell_id, []))
         self.cells |= {events.cell_id: parts for events, parts in zip(cells, merged, strict=True) if parts}
         return sum(part.events for parts in merged for part in parts) - before
 
-    def _merged_parts(self, events: Events) -> list[Part]:
+    def _merged_parts(self, events: Events, files: dict[Path, memoryview]) -> list[Part]:
+        """The cell's parts with these events in them. The files that this takes are added to ``files``."""
         cell_id = events.cell_id
         parts = list(self.cells.get(cell_id, []))
         for day, new in _by_day(events):
@@ -108,24 +111,10 @@ class Traces:
             except StoreError:  # A damaged part stays listed, so it gets named; what is new goes beside it.
                 old, union = None, new
             if old is None or len(union.devices) > old.events:
-                written = self._write(day, union)
+                written, content = _encode(day, union)
+                files[part_path(self.store, cell_id, written)] = content
                 parts = [part for part in parts if part not in (old, written)] + [written]
         return sorted(parts, key=lambda part: part.day)
-
-    def _write(self, day: date, events: Events) -> Part:
-        buffer = pa.BufferOutputStream()
-        table = pa.Table.from_batches([events.to_batch()])
-        pq.write_table(
-            table,
-            buffer,
-            use_dictionary=["device_id"],
-            column_encoding={"timestamp": "DELTA_BINARY_PACKED"},
-            store_schema=False,
-        )
-        content, times = memoryview(buffer.getvalue()), events.times_ns
-        part = Part(day=day, sha256=sha256(content), events=len(times), first_ns=times[0], last_ns=times[-1])
-        write_atomically(part_path(self.store, events.cell_id, part), content)
-        return part
 
     def retain(self, first_days: Mapping[str, date]) -> None:
         """Drop each named cell's days before the given one, and take none of them in again."""
@@ -151,6 +140,21 @@ class Traces:
                 path.unlink()
                 with contextlib.suppress(OSError):  # The folder is still in use.
                     path.parent.rmdir()
+
+
+def _encode(day: date, events: Events) -> tuple[Part, memoryview]:
+    buffer = pa.BufferOutputStream()
+    pq.write_table(
+        pa.Table.from_batches([events.to_batch()]),
+        buffer,
+        use_dictionary=["device_id"],
+        column_encoding={"timestamp": "DELTA_BINARY_PACKED"},
+        store_schema=False,
+    )
+    content, times = memoryview(buffer.getvalue()), events.times_ns
+    return Part(
+        day=day, sha256=sha256(content), events=len(times), first_ns=times[0], last_ns=times[-1]
+    ), content
 
 
 def _by_day(events: Events) -> Iterator[tuple[date, Events]]:

@@ -1,7 +1,7 @@
 // Small SVG charts. Text only ever enters the page as text nodes, so an id can never be markup.
 "use strict";
 
-const WIDTH = 380, HEIGHT = 190, LEFT = 50, RIGHT = 14, TOP = 10, BOTTOM = 36;
+const WIDTH = 380, HEIGHT = 200, LEFT = 50, RIGHT = 14, TOP = 20, BOTTOM = 36;
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -64,7 +64,7 @@ function lineChart(xs, series, setting) {
       ...values.map((value, at) =>
         svg("circle", { cx: x(xs[at]), cy: y(value), r: 2, class: kind }, svg("title", {}, `${xs[at]}: ${value}`)),
       ),
-      label(WIDTH - RIGHT - 8, HEIGHT - BOTTOM - 8 - 13 * order, "end", name, kind),
+      label(LEFT + 2 + 100 * order, TOP - 8, "start", `● ${name}`, kind),
     ]),
   );
 }

@@ -57,10 +57,10 @@ function chartsOf(cell, charts) {
   const mostPreambles = column(0).at(-1), widestRatio = charts.ratios.length * ratioStep;
   const worst = cell.worst_device_ratio == null ? "" : ` The worst keeps ${Math.round(100 * cell.worst_device_ratio)}%.`;
   return [
-    figure("Activity over time", "Accesses per slot, in the window that this version was made from.",
+    figure("Activity over time", "Accesses per slot, in this version's window.",
       columnChart(charts.activity, { from, to: Math.max(to, from + 1), xTicks: [from, to], xText: time, xName: "UTC" })),
     coactivity(cell, charts),
-    figure("Throughput against barring", "Successes per slot over that window. The line marks this version.",
+    figure("Throughput against barring", "Successes per slot. The line marks this version.",
       lineChart(charts.factors, both(charts.by_barring, charts.standard_by_barring, cell.assigned),
         { to: 1, xTicks: ticksTo(1), xName: "Barring factor", rule: cell.barring_factor })),
     figure("Throughput against preambles",

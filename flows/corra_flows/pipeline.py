@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from corra.export.deliver import Delivery
 from prefect import State, flow, get_run_logger
 from prefect.states import Completed, Failed
 
 from corra.errors import CorraError, InputError
+from corra.export.deliver import Delivery
 from corra.files import describe_os_error
 from corra.pipeline.batches import write_batch
 from corra.pipeline.ingest import Ingested
@@ -139,9 +139,11 @@ def _warnings_to_prefect() -> Iterator[None]:
         def emit(self, record: logging.LogRecord) -> None:
             logger.warning("%s", record.getMessage())
 
-    handler = Forward(logging.WARNING)
-    logging.getLogger("corra").addHandler(handler)
+    library, handler = logging.getLogger("corra"), Forward(logging.WARNING)
+    propagates, library.propagate = library.propagate, False  # Or Prefect's console would show each twice.
+    library.addHandler(handler)
     try:
         yield
     finally:
-        logging.getLogger("corra").removeHandler(handler)
+        library.removeHandler(handler)
+        library.propagate = propagates

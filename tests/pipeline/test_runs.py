@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pyarrow as pa
 import pytest
@@ -113,6 +114,23 @@ def test_a_cell_that_failed_is_tried_again(store, changed, monkeypatch):
         patch.setattr(batches, "decide", lambda study: 1 / 0)
         assert run_stages(store, changed).cells[0].reason == "ZeroDivisionError: division by zero"
     assert decisions(run_stages(store))["a"] == ("published", 2)
+
+
+def test_a_cell_that_cannot_be_written_fails_alone(tmp_path, monkeypatch):
+    write = Path.write_bytes
+
+    def refusing(path, content):
+        if path.parent.name == "b" and b'"history"' in content:
+            raise PermissionError(13, "Permission denied")
+        write(path, content)
+
+    trace = saved(tmp_path / "t.parquet", *(in_cell(window(0, slots=9), cell) for cell in "abc"))
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", lambda path, content: refusing(path, bytes(content)))
+        status = run_stages(tmp_path / "store", trace)
+    assert decisions(status) == {"a": ("published", 1), "b": ("failed", None), "c": ("published", 1)}
+    assert status.cells[1].reason.endswith("cells/b/current.json: Permission denied")
+    assert decisions(run_stages(tmp_path / "store"))["b"] == ("kept", 1)
 
 
 def test_a_quiet_source_gets_a_warning(store, tmp_path):
