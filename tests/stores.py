@@ -1,8 +1,8 @@
 """Filling a store by the run's own stages, without the wait for Prefect."""
 
-from corra.pipeline.batches import estimate_batch, optimise_batch, publish_batch, write_batch
+from corra.pipeline.batches import Batch, estimate_batch, optimise_batch, publish_batch
 from corra.pipeline.ingest import ingest_into_store
-from corra.pipeline.plan import apply_retention, clear_left_overs, plan_jobs, work_folder
+from corra.pipeline.plan import apply_retention, clear_left_overs, plan_jobs
 from corra.pipeline.record import record_run
 from corra.pipeline.settings import Settings
 from corra.publish.status import read_status
@@ -17,7 +17,7 @@ def run_stages(store_path, *sources, options=QUICK, **others):
     ingested = ingest_into_store(store, settings.sources, settings.read, slot_ns, False) if sources else []
     earlier = read_status(store)
     jobs, cells = plan_jobs(settings, store, earlier)
-    cells += publish_batch(optimise_batch(estimate_batch(write_batch(work_folder(store) / "0", jobs))), store)
+    cells += publish_batch(optimise_batch(estimate_batch(Batch.of(jobs))), store)
     clear_left_overs(store)
     apply_retention(settings, store)
     return record_run(settings, store, earlier, ingested, cells, [])

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from corra.estimate.patterns import Patterns, offsets
 from corra.ingest.events import ANONYMOUS, Events
@@ -46,9 +45,7 @@ class Activity:
     def digest(self) -> str:
         """SHA-256 of the activity, the same however the events were ordered, repeated or saved."""
         digest = hashlib.sha256(f"{self.slot_ns} {self.first} {self.stop} {len(self.busy)}\n".encode())
-        ids = self.device_ids.cast(pa.large_binary())
-        text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(ids)], ids), pa.scalar(b"\0", ids.type))
-        digest.update(text[0].as_buffer())
+        digest.update("\0".join(self.device_ids.to_pylist()).encode())
         patterns = self.patterns
         for array in (self.busy, patterns.starts, patterns.members, patterns.anonymous, patterns.counts):
             digest.update(array.data)

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from corra.ingest.events import TIME_TYPE
+TIME_TYPE = pa.timestamp("ns", "UTC")
 
 Longs = NDArray[np.int64]
 
@@ -16,10 +16,31 @@ def as_longs(array: pa.Array) -> Longs:
     return np.frombuffer(array.buffers()[1], np.int64, len(array), array.offset * 8)
 
 
+def as_codes(indices: pa.Array) -> NDArray[np.int32]:
+    """View indices as 32-bit integers, with −1 for null."""
+    if indices.type != pa.int32():
+        indices = indices.cast(pa.int32())
+    if indices.null_count:
+        indices = indices.fill_null(-1)
+    if not len(indices):
+        return np.empty(0, np.int32)
+    return np.frombuffer(indices.buffers()[1], np.int32, len(indices), indices.offset * 4)
+
+
 def as_times(times_ns: Longs) -> pa.Array:
     """View nanoseconds since the Unix epoch as timestamps."""
-    buffer = pa.py_buffer(np.ascontiguousarray(times_ns))
-    return pa.Array.from_buffers(TIME_TYPE, len(times_ns), [None, buffer])
+    return _viewed(times_ns, TIME_TYPE)
+
+
+def taken(array: pa.Array, places: Longs) -> pa.Array:
+    """The values at these places."""
+    return array.take(_viewed(places, pa.int64()))
+
+
+def _viewed(values: Longs, kind: pa.DataType) -> pa.Array:
+    return pa.Array.from_buffers(
+        kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(values, np.int64))]
+    )
 
 
 def first_true(mask: pa.Array) -> int | None:

@@ -1,19 +1,21 @@
 """Events: the batches that readers yield, and their compact form for one cell."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from corra.ingest.arrays import TIME_TYPE as TIME_TYPE
+from corra.ingest.arrays import as_codes, as_longs, as_times, taken
 from corra.limits import MAX_DEVICES, MAX_EVENTS, check_limit
 from corra.threads import parallel_map
 
 DEFAULT_CELL = "default"
 ANONYMOUS = -1
-TIME_TYPE = pa.timestamp("ns", "UTC")
 
 SCHEMA = pa.schema([("timestamp", TIME_TYPE), ("device_id", pa.string()), ("cell_id", pa.string())])
 """A batch of events. A null ``device_id`` is an anonymous access, and a null or absent ``cell_id`` is the
@@ -45,14 +47,14 @@ class Events:
             seen[devices] = True
             used = np.flatnonzero(seen[:-1])
             devices = np.append(np.cumsum(seen[:-1]) - 1, ANONYMOUS).astype(np.int32)[devices]
-        ids = self.device_ids.take(used)
+        ids = taken(self.device_ids, used)
         return Events(cell_id or self.cell_id, ids, self.times_ns[rows], devices.astype(np.int32, copy=False))
 
     def to_batch(self) -> pa.RecordBatch:
         """The events as a batch without ``cell_id``."""
         codes = pa.array(self.devices, mask=self.devices == ANONYMOUS)
         devices = pa.DictionaryArray.from_arrays(codes, self.device_ids, safe=False)
-        return pa.record_batch({"timestamp": pa.array(self.times_ns, TIME_TYPE), "device_id": devices})
+        return pa.record_batch({"timestamp": as_times(self.times_ns), "device_id": devices})
 
 
 class _Ids:
@@ -60,69 +62,52 @@ class _Ids:
 
     def __init__(self, what: str, where: str) -> None:
         self._what, self._where = what, where
-        self._known = pa.array([], pa.large_string())
+        self._known = pa.nulls(0, pa.large_string())
         self._unmerged: list[pa.Array] = []
-        self._codes: list[NDArray[np.int32] | int] = []
+        self._codes: list[NDArray[np.int32]] = []
         self._to_known: list[NDArray[np.int32]] = []
 
     def append(self, column: pa.Array) -> None:
         if not pa.types.is_dictionary(column.type):
             column = column.dictionary_encode()
-        codes = column.indices.cast(pa.int32())
-        self._codes.append((codes.fill_null(ANONYMOUS) if codes.null_count else codes).to_numpy())
+        self._codes.append(as_codes(column.indices))
         self._unmerged.append(column.dictionary.cast(pa.large_string()))
         if sum(map(len, self._unmerged)) > _MERGE_AT + len(self._known):
             self._merge()
 
-    def append_constant(self, text: str, count: int) -> None:
-        self._codes.append(count)
-        self._unmerged.append(pa.array([text], pa.large_string()))
-
     def _merge(self) -> None:
         encoded = pa.concat_arrays([self._known, *self._unmerged]).dictionary_encode()
-        codes = encoded.indices.fill_null(ANONYMOUS).to_numpy()[len(self._known) :]
-        self._to_known += np.split(codes, np.cumsum([len(ids) for ids in self._unmerged]))[:-1]
+        codes, first = as_codes(encoded.indices), len(self._known)
+        for ids in self._unmerged:
+            self._to_known.append(codes[first : first + len(ids)])
+            first += len(ids)
         self._known, self._unmerged = encoded.dictionary, []
         check_limit(len(self._known), MAX_DEVICES, self._what, self._where, "is that the right column?")
 
-    def only(self) -> str | None:
-        """The one id, if all rows have the same."""
-        self._merge()
-        whole = all(isinstance(codes, int) or codes.min() >= 0 for codes in self._codes)
-        return self._known[0].as_py() if len(self._known) == 1 and whole else None
-
     def finish(self) -> tuple[pa.Array, NDArray[np.int32]]:
-        """The sorted distinct ids that occur, and each row's index into them."""
+        """The sorted distinct ids that occur, and each row's index into them, or −1 for null."""
         if self._unmerged:
             self._merge()
         used = np.zeros(len(self._known) + 1, np.bool_)
-
-        def mark(batch: int) -> None:
-            codes, to_known = self._codes[batch], self._to_known[batch]
-            seen = np.zeros(len(to_known) + 1, np.bool_)
-            seen[0 if isinstance(codes, int) else codes] = True
-            used[to_known[seen[:-1]]] = True
-
-        for batch, to_known in enumerate(self._to_known):
+        for codes, to_known in zip(self._codes, self._to_known, strict=True):
             if not used[to_known].all():  # A dictionary may hold ids that no row uses.
-                mark(batch)
-        order = pc.sort_indices(self._known).to_numpy().astype(np.int64)
+                seen = np.zeros(len(to_known) + 1, np.bool_)
+                seen[codes] = True
+                used[to_known[seen[:-1]]] = True
+        order = as_longs(pc.array_sort_indices(self._known))
         order = order[used[order]]
-        rank = np.full(len(self._known) + 1, ANONYMOUS, np.int32)
+        rank = np.full(len(self._known) + 1, -1, np.int32)
         rank[order] = np.arange(len(order))
-        ends = np.cumsum([0, *(codes if isinstance(codes, int) else len(codes) for codes in self._codes)])
+        ends = list(accumulate(map(len, self._codes), initial=0))
         result = np.empty(ends[-1], np.int32)
 
         def translate(batch: int) -> None:
-            codes, table = self._codes[batch], rank[np.append(self._to_known[batch], ANONYMOUS)]
-            if isinstance(codes, int):
-                result[ends[batch] : ends[batch + 1]] = table[0]
-            else:
-                np.take(table, codes, out=result[ends[batch] : ends[batch + 1]], mode="wrap")
+            table = rank[np.append(self._to_known[batch], -1)]
+            table.take(self._codes[batch], out=result[ends[batch] : ends[batch + 1]], mode="wrap")
 
         parallel_map(translate, range(len(self._codes)))
         self._codes.clear()
-        return self._known.take(order).cast(pa.string()), result
+        return taken(self._known, order).cast(pa.string()), result
 
 
 def collect(batches: Iterable[pa.RecordBatch], where: str, cell_id: str = DEFAULT_CELL) -> list[Events]:
@@ -132,28 +117,31 @@ def collect(batches: Iterable[pa.RecordBatch], where: str, cell_id: str = DEFAUL
     """
     times: list[NDArray[np.int64]] = []
     devices, cells = _Ids("distinct devices", where), _Ids("distinct cells", where)
-    count = 0
+    count = with_cells = 0
     for batch in batches:
         if not batch.num_rows:
             continue
+        if "cell_id" in batch.schema.names and batch["cell_id"].null_count < batch.num_rows:
+            if with_cells < count:
+                cells.append(pa.repeat(cell_id, count - with_cells))
+            named = batch["cell_id"]
+            cells.append(named.cast(pa.string()).fill_null(cell_id) if named.null_count else named)
+            with_cells = count + batch.num_rows
         count += batch.num_rows
         check_limit(count, MAX_EVENTS, "events", where, "take a shorter window or fewer cells at a time")
-        times.append(batch["timestamp"].view(pa.int64()).to_numpy())
+        times.append(as_longs(batch["timestamp"]))
         devices.append(batch["device_id"])
-        if "cell_id" not in batch.schema.names:
-            cells.append_constant(cell_id, batch.num_rows)
-        elif batch["cell_id"].null_count:
-            cells.append(batch["cell_id"].cast(pa.string()).fill_null(cell_id))
-        else:
-            cells.append(batch["cell_id"])
     if not count:
         return []
-    only = cells.only()
     device_ids, device_codes = devices.finish()
-    events = Events(only or cell_id, device_ids, _join(times), device_codes)
-    if only is not None:
+    events = Events(cell_id, device_ids, _join(times), device_codes)
+    if not with_cells:
         return [events]
+    if with_cells < count:
+        cells.append(pa.repeat(cell_id, count - with_cells))
     cell_ids, cell_codes = cells.finish()
+    if len(cell_ids) == 1:
+        return [replace(events, cell_id=cell_ids[0].as_py())]
     order = np.argsort(cell_codes.astype(np.min_scalar_type(len(cell_ids))), kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(cell_codes))[:-1])
     return [events.select(rows, name) for name, rows in zip(cell_ids.to_pylist(), groups, strict=True)]
@@ -161,7 +149,7 @@ def collect(batches: Iterable[pa.RecordBatch], where: str, cell_id: str = DEFAUL
 
 def _join(pieces: list[NDArray[np.int64]]) -> NDArray[np.int64]:
     """Concatenate on all cores, freeing each piece once it is copied."""
-    ends = np.cumsum([0, *map(len, pieces)])
+    ends = list(accumulate(map(len, pieces), initial=0))
     joined = np.empty(ends[-1], np.int64)
 
     def copy(piece: int) -> None:

@@ -1,4 +1,4 @@
-"""The stages of a batch of cells. Each reads one file and writes the next, so only paths go between tasks.
+"""The stages of a batch of cells.
 
 A cell that fails turns into its status, and passes through the later stages untouched.
 """
@@ -32,25 +32,46 @@ class Step(NamedTuple):
     result: Any
 
 
-def write_batch(path: Path, jobs: list[Job]) -> Path:
-    """Write the first file of a batch."""
-    return _save(path, [Step(job, None) for job in jobs])
+class Batch:
+    """Cells on their way through the stages.
+
+    With a ``path`` they wait in that file, so that only the path goes between a cluster's workers.
+    """
+
+    def __init__(self, steps: list[Step], path: Path | None = None) -> None:
+        self.path, self._steps = path, [] if path else steps
+        if path:
+            with replacing(path) as partial, partial.open("wb") as file:
+                pickle.dump(steps, file, pickle.HIGHEST_PROTOCOL)
+
+    @classmethod
+    def of(cls, jobs: list[Job], path: Path | None = None) -> "Batch":
+        """A batch that has not begun."""
+        return cls([Step(job, None) for job in jobs], path)
+
+    def take(self) -> list[Step]:
+        """The cells. A batch in memory lets go of them, since Prefect keeps it until the run ends."""
+        if self.path is None:
+            steps, self._steps = self._steps, []
+            return steps
+        with self.path.open("rb") as file:
+            return pickle.load(file)
 
 
-def estimate_batch(path: Path) -> Path:
+def estimate_batch(batch: Batch) -> Batch:
     """Read each cell's window, cut it into slots, and estimate."""
-    return _save(path.with_suffix(".estimated"), _advance(path, "estimating", _estimate))
+    return _advance(batch, "estimated", _estimate)
 
 
-def optimise_batch(path: Path) -> Path:
+def optimise_batch(batch: Batch) -> Batch:
     """Search, gate and decide for each cell."""
-    return _save(path.with_suffix(".decided"), _advance(path, "optimising", lambda job, study: decide(study)))
+    return _advance(batch, "decided", lambda job, study: decide(study))
 
 
-def publish_batch(path: Path, store: Store) -> list[CellStatus]:
+def publish_batch(batch: Batch, store: Store) -> list[CellStatus]:
     """Publish each new configuration, and remove the batch's files."""
-    steps = _load(path)
-    for file in path.parent.glob(f"{path.stem}.*"):
+    steps = batch.take()
+    for file in batch.path.parent.glob(f"{batch.path.stem}.*") if batch.path else ():
         file.unlink()
     new = [
         result.configuration for _, result in steps if isinstance(result, Decision) and result.configuration
@@ -67,7 +88,7 @@ def publish_batch(path: Path, store: Store) -> list[CellStatus]:
 
 
 def _estimate(job: Job, _: None) -> Study:
-    store = Store(job.store)
+    store = job.store
     pointer, events = store.pointer(job.cell_id), read_parts(store, job.cell_id, job.parts)
     if job.first_ns is not None:
         events = events.select(events.times_ns >= job.first_ns)
@@ -98,12 +119,13 @@ def _status(job: Job, decision: Decision, pointer: Pointer) -> CellStatus:
     )
 
 
-def _advance(path: Path, doing: str, stage: Stage) -> list[Step]:
+def _advance(batch: Batch, done: str, stage: Stage) -> Batch:
     def advance(step: Step) -> Step:
-        log.info("cell %r: %s", step.job.cell_id, doing)
-        return _guarded(step, stage)
+        step = _guarded(step, stage)
+        log.info("cell %r: %s", step.job.cell_id, done)
+        return step
 
-    return parallel_map(advance, _load(path))
+    return Batch(parallel_map(advance, batch.take()), batch.path and batch.path.with_suffix(f".{done}"))
 
 
 def _guarded(step: Step, stage: Stage) -> Step:
@@ -113,14 +135,3 @@ def _guarded(step: Step, stage: Stage) -> Step:
         return Step(step.job, stage(*step))
     except Exception as error:  # Whatever is wrong with one cell, the others go on.
         return Step(step.job, step.job.failed(error))
-
-
-def _load(path: Path) -> list[Step]:
-    with path.open("rb") as file:
-        return pickle.load(file)
-
-
-def _save(path: Path, steps: list[Step]) -> Path:
-    with replacing(path) as partial, partial.open("wb") as file:
-        pickle.dump(steps, file, pickle.HIGHEST_PROTOCOL)
-    return path

@@ -34,7 +34,7 @@ _STRAY_SHARE = 0.01
 class Job:
     """One cell's work. It names its files, so that any worker can do it."""
 
-    store: Path
+    store: Store
     cell_id: str
     parts: list[Part]
     first_ns: int | None
@@ -62,7 +62,7 @@ class Job:
 
 
 def work_folder(store: Store) -> Path:
-    """Where a run's stages hand their results to one another."""
+    """Where the stages of a run on a cluster hand their results to one another."""
     return store.path.absolute() / "work"
 
 
@@ -79,6 +79,7 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
     for cell_id in settings.cells.keys() - stored.keys():
         log.warning("the settings have options for cell %r, but the store has no such cell", cell_id)
     lists: dict[Path | None, tuple[pa.Array | None, str]] = {None: (None, "")}
+    anywhere = Store(store.path.absolute(), create=True)
     jobs, idle = [], []
     for cell_id, parts in sorted(stored.items()):
         options = settings.options_for(cell_id)
@@ -89,7 +90,7 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
         parts, first_ns = _window(cell_id, parts, settings.window, options.slot_ns)
         inputs = [[part.sha256 for part in parts], first_ns, options.model_dump_json(), assignable_digest]
         digest = sha256(json.dumps(inputs).encode())
-        job = Job(store.path.absolute(), cell_id, parts, first_ns, options, assignable, digest)
+        job = Job(anywhere, cell_id, parts, first_ns, options, assignable, digest)
         try:
             pointer, was = store.finish_publishing(cell_id), known.get(cell_id)
         except (CorraError, OSError) as error:

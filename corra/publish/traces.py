@@ -153,7 +153,7 @@ def _encode(day: date, events: Events) -> tuple[Part, memoryview]:
     )
     content, times = memoryview(buffer.getvalue()), events.times_ns
     return Part(
-        day=day, sha256=sha256(content), events=len(times), first_ns=times[0], last_ns=times[-1]
+        day=day, sha256=sha256(content), events=len(times), first_ns=int(times[0]), last_ns=int(times[-1])
     ), content
 
 

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from corra.errors import CorraError
+from corra.pipeline.batches import Batch
+from corra.pipeline.plan import Job
 from corra_flows import tasks
 
 _CONNECT_TIMEOUT = "15s"
 _WORKER_WAIT_S = 120
 
 
-def on_cluster(address: str, batches: list[Path]) -> Iterator[tuple[Path, Path | Exception]]:
-    """Yield each batch with its decisions, or with why it has none. Dask reruns what a lost worker held."""
+def on_cluster(address: str, groups: list[list[Job]], folder: Path) -> Iterator[Batch | Exception]:
+    """Yield each group's decisions, or why it has none. Dask reruns what a lost worker held."""
     try:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
@@ -21,12 +23,13 @@ def on_cluster(address: str, batches: list[Path]) -> Iterator[tuple[Path, Path |
             runner.client.wait_for_workers(1, _WORKER_WAIT_S)
         except (OSError, ValueError) as error:
             raise CorraError(f"{address}: no Dask scheduler with a worker answers there ({error})") from None
+        batches = [Batch.of(group, folder / f"{index}.planned") for index, group in enumerate(groups)]
         futures = [
             runner.submit(tasks.optimise, {"batch": runner.submit(tasks.estimate, {"batch": batch})})
             for batch in batches
         ]
-        for batch, future in zip(batches, futures, strict=True):
+        for future in futures:
             try:
-                yield batch, future.result()
+                yield future.result()
             except Exception as error:
-                yield batch, CorraError(f"its batch failed on the cluster; is the store shared? ({error})")
+                yield CorraError(f"its batch failed on the cluster; is the store shared? ({error})")

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from prefect import State, flow, get_run_logger
@@ -13,7 +12,7 @@ from prefect.states import Completed, Failed
 from corra.errors import CorraError, InputError
 from corra.export.deliver import Delivery
 from corra.files import describe_os_error
-from corra.pipeline.batches import write_batch
+from corra.pipeline.batches import Batch
 from corra.pipeline.ingest import Ingested
 from corra.pipeline.plan import Job, apply_retention, batched, clear_left_overs, plan_jobs, work_folder
 from corra.pipeline.record import record_run
@@ -100,28 +99,22 @@ def _run(settings: Settings, keep_going: bool) -> Report:
 
 
 def _decide(jobs: list[Job], settings: Settings, store: Store) -> list[CellStatus]:
-    batches = {
-        write_batch(work_folder(store) / f"{index}.planned", batch): batch
-        for index, batch in enumerate(batched(jobs, for_cluster=settings.dask is not None))
-    }
+    groups = batched(jobs, for_cluster=settings.dask is not None)
+    results = (
+        on_cluster(settings.dask, groups, work_folder(store)) if settings.dask and jobs else _here(groups)
+    )
     cells = []
-    for planned, decided in (
-        on_cluster(settings.dask, list(batches)) if settings.dask and jobs else _here(list(batches))
-    ):
+    for group, decided in zip(groups, results, strict=True):
         if isinstance(decided, Exception):
-            cells += [job.failed(decided) for job in batches[planned]]
+            cells += [job.failed(decided) for job in group]
         else:
             cells += tasks.publish(decided, store)
     return cells
 
 
-def _here(batches: list[Path]) -> Iterator[tuple[Path, Path | Exception]]:
+def _here(groups: list[list[Job]]) -> Iterator[Batch | Exception]:
     """One batch at a time, each on all cores."""
-    for batch in batches:
-        try:
-            yield batch, tasks.optimise(tasks.estimate(batch))
-        except (OSError, MemoryError) as error:
-            yield batch, error
+    return (tasks.optimise(tasks.estimate(Batch.of(group))) for group in groups)
 
 
 def _stopped(error: Exception) -> State[Any]:

@@ -2,15 +2,14 @@
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from corra.export.deliver import Delivery, export_all, push_pending
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
 from corra.errors import CorraError
-from corra.pipeline.batches import estimate_batch, optimise_batch, publish_batch
+from corra.export.deliver import Delivery, export_all, push_pending
+from corra.pipeline.batches import Batch, estimate_batch, optimise_batch, publish_batch
 from corra.pipeline.ingest import Ingested, ingest_into_store, summary_line
 from corra.pipeline.settings import Settings
 from corra.publish.status import CellStatus
@@ -72,19 +71,19 @@ def ingest(settings: Settings, keep_going: bool) -> list[Ingested]:
 
 
 @task(**_STAGE)
-def estimate(batch: Path) -> Path:
+def estimate(batch: Batch) -> Batch:
     """Slot each cell's window, and estimate its joint distribution or pairwise moments."""
     return estimate_batch(batch)
 
 
 @task(**_STAGE)
-def optimise(batch: Path) -> Path:
+def optimise(batch: Batch) -> Batch:
     """Search, and put the result through the gate."""
     return optimise_batch(batch)
 
 
 @task(**_STAGE)
-def publish(batch: Path, store: Store) -> list[CellStatus]:
+def publish(batch: Batch, store: Store) -> list[CellStatus]:
     """Write the new versions."""
     return publish_batch(batch, store)
 

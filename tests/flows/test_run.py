@@ -150,9 +150,13 @@ def test_with_no_server_the_demo_runs_quietly_and_a_kill_leaves_no_server(tmp_pa
     assert [line for line in result.stderr.splitlines() if not line.startswith("…")] == []
     assert (tmp_path / "corra-demo/report.html").exists()
 
-    command = [*CORRA, "run", "--store", "corra-demo/store", "--time-limit", "5min"]
-    with background(command, tmp_path / "run.log", cwd=tmp_path, env=environment(tmp_path)) as process:
-        wait_for((tmp_path / "corra-demo/store/work/0.estimated").exists, "the search")
+    command = [*CORRA, "run", "--store", "corra-demo/store"]
+    log = tmp_path / "run.log"
+    with (
+        Store(tmp_path / "corra-demo/store").lock(),
+        background(command, log, cwd=tmp_path, env=environment(tmp_path)) as process,
+    ):
+        wait_for(lambda: "waiting for another run" in log.read_text(), "the flow")
         children = process.children(recursive=True)
         process.kill()
         assert any("uvicorn" in child.cmdline() for child in children)

@@ -154,6 +154,12 @@ def test_the_traces_hold_each_event_as_often_as_the_source_that_has_it_most(tmp_
     assert Counter(found) == expected
 
 
+def test_a_part_knows_its_times_to_the_nanosecond(store):
+    times, traces = [1_767_225_600_001_000_001, 1_767_225_600_001_000_003], Traces(store)
+    traces.add(events_of(pa.table([times, ["a", "b"], ["c", "c"]], schema=SCHEMA)))
+    assert [traces.cells["c"][0].first_ns, traces.cells["c"][0].last_ns] == times
+
+
 def test_what_is_not_committed_does_not_count_and_is_removed(store):
     traces = Traces(store)
     traces.add(events_of(window(0, slots=20)))
