@@ -6,7 +6,7 @@ a call takes only the cores that are idle, and its caller always works too.
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import TypeVar
 
@@ -14,6 +14,8 @@ from corra.errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_TINY_CELL = 3000
 
 _lock = threading.Lock()
 _helpers = 0
@@ -33,6 +35,8 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> list[
     """Apply ``work`` to each item and return the results in order, or raise the earliest item's error."""
     global _helpers
     pending = list(enumerate(items))[::-1]
+    if len(pending) == 1:
+        return [work(pending[0][1])]
     results: dict[int, Result] = {}
     errors: dict[int, Exception] = {}
 
@@ -70,6 +74,15 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> list[
     if errors:
         raise errors[min(errors)]
     return [results[index] for index in range(len(results))]
+
+
+def map_cells(
+    work: Callable[[Item], Result], cells: Sequence[Item], events: Callable[[Item], int]
+) -> list[Result]:
+    """:func:`parallel_map` for cells. Tiny ones go in turn: they are all Python, so threads would only queue."""
+    large = [index for index, cell in enumerate(cells) if events(cell) > _TINY_CELL]
+    done = dict(zip(large, parallel_map(lambda index: work(cells[index]), large), strict=True))
+    return [done[index] if index in done else work(cell) for index, cell in enumerate(cells)]
 
 
 def spans(count: int, size: int) -> list[tuple[int, int]]:

@@ -12,13 +12,14 @@ from corra.api.data import Data, cells_of, one_cell, slotted, split_options
 from corra.api.distributions import JointDistribution, PairwiseMoments
 from corra.api.from_moments import configure_from_moments
 from corra.durations import since_epoch_ns
+from corra.ingest.events import Events
 from corra.ingest.options import ReadOptions
 from corra.ingest.read import read_device_list
 from corra.options import Options
 from corra.pipeline.decide import decide, first_configuration
 from corra.pipeline.study import Study
 from corra.publish.configuration import Configuration
-from corra.threads import parallel_map
+from corra.threads import map_cells
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +68,8 @@ def configure_cells(data: Data, *, assignable: Assignable = None, **options: Any
         # Taking a cell out of `waiting` frees its events as soon as they are slotted.
         return first_configuration(Study(slotted(waiting.pop(index), settings.slot_ns), settings, allowed))
 
-    return parallel_map(configure_one, range(count))
+    sizes = [len(cell.devices) if isinstance(cell, Events) else 0 for cell in waiting.values()]
+    return map_cells(configure_one, range(count), sizes.__getitem__)
 
 
 def _prepare(

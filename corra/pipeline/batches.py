@@ -18,7 +18,7 @@ from corra.pipeline.study import Study
 from corra.publish.status import CellStatus
 from corra.publish.store import Pointer, Store
 from corra.publish.traces import read_parts
-from corra.threads import parallel_map
+from corra.threads import map_cells
 
 log = logging.getLogger(__name__)
 
@@ -125,7 +125,10 @@ def _advance(batch: Batch, done: str, stage: Stage) -> Batch:
         log.info("cell %r: %s", step.job.cell_id, done)
         return step
 
-    return Batch(parallel_map(advance, batch.take()), batch.path and batch.path.with_suffix(f".{done}"))
+    return Batch(
+        map_cells(advance, batch.take(), lambda step: step.job.events),
+        batch.path and batch.path.with_suffix(f".{done}"),
+    )
 
 
 def _guarded(step: Step, stage: Stage) -> Step:

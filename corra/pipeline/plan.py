@@ -43,6 +43,10 @@ class Job:
     assignable: pa.Array | None
     inputs: str
 
+    @property
+    def events(self) -> int:
+        return sum(part.events for part in self.parts)
+
     def status(self, **fields: object) -> CellStatus:
         """A status of this cell, decided now."""
         known = {
@@ -111,12 +115,11 @@ def batched(jobs: list[Job], for_cluster: bool) -> list[list[Job]]:
     batches: list[list[Job]] = []
     events = 0
     for job in jobs:
-        size = sum(part.events for part in job.parts)
-        if not batches or len(batches[-1]) >= most or events + size > _BATCH_EVENTS:
+        if not batches or len(batches[-1]) >= most or events + job.events > _BATCH_EVENTS:
             batches.append([])
             events = 0
         batches[-1].append(job)
-        events += size
+        events += job.events
     return batches
 
 

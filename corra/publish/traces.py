@@ -22,7 +22,7 @@ from corra.ingest.events import Events, collect
 from corra.limits import MAX_EVENTS, check_limit
 from corra.publish.configuration import Record
 from corra.publish.store import Store, read_checked, read_record, write_record
-from corra.threads import parallel_map
+from corra.threads import map_cells
 
 
 class Part(Record):
@@ -92,7 +92,9 @@ class Traces:
         if self._saved is None:  # From here on, trace files without a catalogue mean that it was lost.
             self.commit()
         files: dict[Path, memoryview] = {}
-        merged = parallel_map(lambda events: self._merged_parts(events, files), cells)
+        merged = map_cells(
+            lambda each: self._merged_parts(each, files), cells, lambda each: len(each.devices)
+        )
         write_each_atomically(files)
         before = sum(part.events for events in cells for part in self.cells.get(events.cell_id, []))
         self.cells |= {events.cell_id: parts for events, parts in zip(cells, merged, strict=True) if parts}
