@@ -13,6 +13,7 @@ from corra.api.distributions import JointDistribution, PairwiseMoments
 from corra.api.from_moments import configure_from_moments
 from corra.durations import since_epoch_ns
 from corra.ingest.events import Events
+from corra.ingest.hashing import hasher_for
 from corra.ingest.options import ReadOptions
 from corra.ingest.read import read_device_list
 from corra.options import Options
@@ -85,7 +86,7 @@ def _prepare(
     if assignable is None or isinstance(assignable, str | PathLike):
         return options, read, None
     split_options(Options, given | {"assignable": "a list"})  # The same checks as for a file.
-    return options, read, pa.array([str(device) for device in assignable], pa.string())
+    return options, read, pa.array(list(map(hasher_for(read) or str, map(str, assignable))), pa.string())
 
 
 def _without_times(configuration: Configuration) -> Configuration:

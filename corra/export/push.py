@@ -154,5 +154,7 @@ def _open_server(target: PushTarget) -> AbstractContextManager["Server"]:
     try:
         from corra.export.transaction import open_server
     except ModuleNotFoundError as error:
-        raise CorraError(f"a push needs {error.name}; run `pip install 'corra[netconf]'`") from None
+        raise CorraError(
+            f"a push needs {error.name}; run `pip install '.[netconf]'` in corra's folder"
+        ) from None
     return open_server(target)

@@ -80,6 +80,13 @@ def test_every_form_of_a_trace_gives_the_same_assignment(tmp_path):
         assert found.evidence.throughput == expected.evidence.throughput
 
 
+def test_assignable_ids_are_hashed_like_the_events(monkeypatch):
+    monkeypatch.setenv("CORRA_HASH_KEY", "a secret")
+    allowed = [f"device-{index:02d}" for index in range(55)]
+    found = corra.configure(window(0), assignable=allowed, hash_ids=True, **QUICK)
+    assert len(set(found.assignment) - set(allowed)) == len(found.assignment) == 55
+
+
 def test_several_cells(tmp_path):
     path = saved(tmp_path / "t.parquet", in_cell(window(0), "a"), in_cell(window(1, grouping=2), "b"))
     both = corra.configure_cells(path, **QUICK)

@@ -340,7 +340,7 @@ def test_a_key_with_a_passphrase(store, server, monkeypatch):
 def test_a_missing_ncclient_is_explained(store, server, monkeypatch):
     monkeypatch.delitem(sys.modules, "corra.export.transaction", raising=False)
     monkeypatch.setitem(sys.modules, "ncclient.manager", None)
-    assert "pip install 'corra[netconf]'" in outcome(store, server)
+    assert "pip install '.[netconf]'" in outcome(store, server)
 
 
 def test_a_dry_run_shows_the_difference_and_changes_nothing(store, server, cli):
