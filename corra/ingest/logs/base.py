@@ -98,12 +98,12 @@ class Log(ABC):
 
     def bind(self, tmsi: str, device: str, time_ns: int) -> None:
         """Note that a TMSI is now this device's, and that the one it had before is free."""
-        tmsis, before = self.memory.tmsis, self._tmsi_of.get(device)
-        if before != tmsi:
-            if before is not None:
-                del tmsis[before]
-            if tmsi in tmsis:
-                del self._tmsi_of[tmsis.pop(tmsi)[0]]
+        tmsis = self.memory.tmsis
+        holder, _ = tmsis.get(tmsi, (None, 0))
+        if holder != device:
+            self.unbind(device)
+            if holder is not None:
+                self.unbind(holder)
             self._tmsi_of[device] = tmsi
             if len(tmsis) >= MAX_TMSIS:
                 for oldest in list(islice(tmsis, MAX_TMSIS // 10)):

@@ -68,8 +68,8 @@ class Memory:
 
 def to_batch(rows: Sequence[Row]) -> pa.RecordBatch:
     """The events as a batch."""
-    columns = list(zip(*rows, strict=True)) or [(), (), ()]
-    arrays = [pa.array(column, each.type) for column, each in zip(columns, SCHEMA, strict=True)]
+    # zip(*rows) would make an iterator for each row, and so keep the garbage collector busy.
+    arrays = [pa.array([row[index] for row in rows], each.type) for index, each in enumerate(SCHEMA)]
     return pa.record_batch(arrays, schema=SCHEMA)
 
 

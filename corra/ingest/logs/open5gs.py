@@ -15,6 +15,7 @@ from corra.durations import SECOND_NS
 from corra.ingest.clock import Clock, guessed_clock, shown_clock, wound_back
 from corra.ingest.logs.base import Log, plain_text
 from corra.ingest.logs.memory import OPEN, Access, Memory
+from corra.ingest.logs.open5gs_lines import ANY_LINE, IDENTITY, LINES, LOCAL, STAMP, STAMP_TO_LEVEL
 from corra.ingest.reading import Reading
 from corra.ingest.text import Block, Text
 
@@ -23,54 +24,13 @@ _IDENTITY_WAIT_NS = 30 * SECOND_NS  # T3470 and T3570: five tries, six seconds a
 _RELEASE_WAIT_NS = 300 * SECOND_NS
 _NAS_QUEUE = 64
 _REMEMBERED_IDENTITIES = 1 << 16
-
-_STAMP = r"\d\d/\d\d \d\d:\d\d:\d\d\.\d\d\d"
-_STAMP_TO_LEVEL = len("04/01 18:08:26.298: [mme] ")
-_ANY_LINE = re.compile(rf"({_STAMP}): \[\w+\] (?:INFO|WARNING|ERROR|FATAL|DEBUG|TRACE): ", re.ASCII)
-_LOCAL = r"LOCAL \[([-\dT:]{19})\] Timezone\[(-?\d{1,5})\]"
-_WHO = r"[^\]\n]{0,200}+"
-_TMSI = r"(?:5G-)?(?:S_TMSI|S_GUTI|GUTI)\[(?:PLMN_ID:\w+,)?(?P<%s>[\w:,]{1,60}+)\]"
-_CONTEXT = r"(?:ENB|RAN)_UE_\w++\[\d++\][ ](?P<%s>\w++\[\d++\])"
-_CELL = r"[ ]TAC\[\d++\][ ]CellID\[(?P<%s>0x[0-9a-f]{1,12})\]"
-_NEXT_LINE = r".*+\n.{20}\[...\][ ]INFO:[ ]"
-_LINES = re.compile(
-    rf"""INFO:\ (?:
-        (?P<access>InitialUEMessage)\b
-        (?: # The usual access, by an S-TMSI that the core knows, is taken in one step.
-            (?:{_NEXT_LINE}\[Added\])?+
-            {_NEXT_LINE}(?:\[(?P<usual_suci>{_WHO})\])?\ ++{_TMSI % "usual_tmsi"}
-            (?:\ IMSI:\[(?P<usual_imsi>\d++)\])?
-            {_NEXT_LINE}\ ++{_CONTEXT % "usual_context"}{_CELL % "usual"}
-            (?:{_NEXT_LINE}\[\d++\]\ Service\ request
-               {_NEXT_LINE}\ ++GUTI\[(?P=usual_tmsi)\]\ IMSI\[(?P=usual_imsi)\])?
-        )?
-      | \ ++(?:
-            {_CONTEXT % "context"}
-            (?:{_CELL % "cell"}|{_NEXT_LINE}\ ++(?:IMSI|SUCI)\[(?P<released>{_WHO})\])?
-          | {_TMSI % "paired_tmsi"}\ IMSI:?\[(?P<pair>{_WHO})\]
-          | (?:IMSI|SUCI)\[(?P<name>{_WHO})\]
-          | LOCAL\ \[(?P<local>[-\dT:]{{19}})\]\ Timezone\[(?P<offset>-?\d{{1,5}})\]
-        )
-      | \[(?P<subject>{_WHO})\]\ ++(?:
-            (?:[Kk]nown\ UE\ by\ )?{_TMSI % "known_tmsi"}
-          | (?P<news>(?:Unk|[Kk])nown\ UE\ by\ (?:IMSI|SUCI)|SUCI\b|(?:Attach|Registration)\ complete)
-        )
-      | Unknown\ UE\ by\ {_TMSI % "unknown_tmsi"}
-      | (?P<response>Identity\ response)
-      | (?P<restart>(?:MME|AMF)\ initialize)
-    )""",
-    re.VERBOSE | re.ASCII,
-)
-"""The lines that matter. The last group that a match fills says which kind it is."""
-
-_IDENTITY = re.compile(r"(?:imsi-)?(\d{6,15})|suci-0-(\d{3})-(\d{2,3})-\w+-0-\d+-(\d{1,10})", re.ASCII)
 _RESPONSE = "response"
 
 
 def is_open5gs(head: bytes) -> bool:
     """Whether the text has Open5GS's banner or one of its lines."""
     text = plain_text(head[: 1 << 18])
-    return "Open5GS daemon v" in text or "INFO: InitialUEMessage" in text or bool(_ANY_LINE.search(text))
+    return "Open5GS daemon v" in text or "INFO: InitialUEMessage" in text or bool(ANY_LINE.search(text))
 
 
 def _minute(stamp: str) -> datetime:
@@ -116,7 +76,7 @@ class Open5gs(Log):
 
     def _first_stamp(self) -> str | None:
         for block in self.text.blocks():
-            for line in _ANY_LINE.finditer(plain_text(block.data)):
+            for line in ANY_LINE.finditer(plain_text(block.data)):
                 with suppress(ValueError):
                     _minute(line[1])
                     return line[1]
@@ -125,7 +85,7 @@ class Open5gs(Log):
     def _shown_clock(self) -> Clock | None:
         """The clock at the first line that shows the date and the zone."""
         for block in self.text.blocks():
-            for line in re.finditer(_LOCAL, plain_text(block.data)):
+            for line in re.finditer(LOCAL, plain_text(block.data)):
                 if clock := self._clock_of(line[1], line[2]):
                     return clock
         return None
@@ -144,23 +104,23 @@ class Open5gs(Log):
 
     def is_too_quiet(self) -> bool:
         text = plain_text(self.text.head)
-        return "] INFO: " not in text and _ANY_LINE.search(text) is not None
+        return "] INFO: " not in text and ANY_LINE.search(text) is not None
 
     def feed(self, block: Block) -> None:
         text, notes, waiting = plain_text(block.data), self.memory.notes, self.memory.waiting
         expected: str | None = notes.get("expected")  # The context whose name the next line may give.
-        for line in _LINES.finditer(text):
+        for line in LINES.finditer(text):
             about, expected = expected, None
             match line.lastgroup:
                 case "usual":
-                    self._on_usual_access(line, text[line.start() - _STAMP_TO_LEVEL : line.start()])
+                    self._on_usual_access(line, text[line.start() - STAMP_TO_LEVEL : line.start()])
                 case "released":
                     if line["context"] in waiting:
                         self._join(line["context"], self._device(line["released"]))
                 case "name" if about:
                     self._on_name(about, line["name"])
                 case "access":
-                    self._on_access(self._time_ns(text[line.start() - _STAMP_TO_LEVEL : line.start()]))
+                    self._on_access(self._time_ns(text[line.start() - STAMP_TO_LEVEL : line.start()]))
                 case "cell":
                     self._on_cell(line["context"], line["cell"])
                 case "news":
@@ -174,7 +134,7 @@ class Open5gs(Log):
                 case "context" if line["context"] in waiting:
                     self._forget(expected := line["context"])
                 case "response":
-                    self._give_up(self._time_ns(text[line.start() - _STAMP_TO_LEVEL : line.start()]))
+                    self._give_up(self._time_ns(text[line.start() - STAMP_TO_LEVEL : line.start()]))
                     expected = _RESPONSE
                 case "offset":
                     self._on_clock(line["local"], line["offset"])
@@ -188,7 +148,7 @@ class Open5gs(Log):
     def _time_ns(self, stamp: str) -> int | None:
         try:
             if stamp[:11] != self._minute_text:
-                if self.memory.clock is None or not re.match(_STAMP, stamp):
+                if self.memory.clock is None or not re.match(STAMP, stamp):
                     return None
                 self.memory.clock = clock = self.memory.clock.moved_to(_minute(stamp))
                 self._minute_text, self._minute_ns = stamp[:11], clock.utc_ns(self.reading.options.timezone)
@@ -198,7 +158,7 @@ class Open5gs(Log):
 
     def _spelled_device(self, identity: str) -> str | None:
         """The IMSI that an identity spells. A concealed SUCI, ``Unknown`` and ``(null)`` spell none."""
-        match = _IDENTITY.fullmatch(identity)
+        match = IDENTITY.fullmatch(identity)
         return self.hashed("".join(match.groups(""))) if match else None
 
     def _on_usual_access(self, lines: re.Match[str], stamp: str) -> None:
