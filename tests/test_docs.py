@@ -40,7 +40,9 @@ def test_the_examples_run(page, start, prefect_api, tmp_path):
         if language == "toml":
             Settings.model_validate(tomllib.loads(code))
         elif language in runners:
-            result = subprocess.run([*runners[language], code], cwd=folder, env=env, capture_output=True, text=True)
+            result = subprocess.run(
+                [*runners[language], code], cwd=folder, env=env, capture_output=True, text=True
+            )
             assert result.returncode == 0, f"{code}\n{result.stderr}"
 
 

@@ -1,9 +1,5 @@
-"""Every scheme on the shared traces: fitted on the first 70% of the slots, scored on the last 30%.
+"""Every scheme on the shared traces: fitted on the first 70% of the slots, scored on the last 30%."""
 
-python -m tests.benchmarks.quality [SEED]
-"""
-
-import sys
 from dataclasses import replace
 from statistics import geometric_mean
 
@@ -47,7 +43,7 @@ def split(trace, slot):
     return early, activity.between(cut, activity.stop), alone
 
 
-def main(seed):
+def default_seed():
     schemes = "Standard", "MMPC", "MSPC", "Plain 1", "Plain 2", "corra", "Ceiling"
     table = Table(
         "Trace", "Slot", "N", *schemes, "Gain reported", "Gain achieved", "Worst device", "Of prototype"
@@ -58,9 +54,7 @@ def main(seed):
         fitted = baselines(early.patterns, preambles)
         solutions = [fitted[name] for name in ("standard", "MMPC", "MSPC")]
         for given in ({"plain": True, "algorithm": "1"}, {"plain": True, "algorithm": "2"}, {}):
-            found = first_configuration(
-                Study(alone, Options(slot=slot, preambles=preambles, seed=seed, **given))
-            )
+            found = first_configuration(Study(alone, Options(slot=slot, preambles=preambles, **given)))
             solutions.append(to_solution(found, late.device_ids))
         scores = [load_profile(late.patterns, each, preambles).throughput(eps) for each, eps in solutions]
         reported, achieved = found.evidence.gain, scores[-1] / scores[0] - 1
@@ -75,8 +69,24 @@ def main(seed):
         )
     mean = geometric_mean(shares)
     table.row("Geometric mean", *[""] * 12, f"{mean:.1%}", met=mean >= 0.997)
-    finish(table)
+    return table
+
+
+def other_seeds():
+    """How much of the table above is luck. These rows have no target."""
+    table, splits = Table("Seed", "Geometric mean", "Lowest row"), {case: split(*case[:2]) for case in CASES}
+    for seed in range(1, 10):
+        shares = {}
+        for (trace, slot, preambles, prototype), (_, late, alone) in splits.items():
+            options = Options(slot=slot, preambles=preambles, seed=seed, skip_sizing=True)
+            found = first_configuration(Study(alone, options))
+            assignment, eps = to_solution(found, late.device_ids)
+            name = f"{trace}, N = {preambles}" + ("" if found.assignment else ", refused by the gate")
+            shares[name] = load_profile(late.patterns, assignment, preambles).throughput(eps) / prototype
+        lowest = min(shares, key=shares.get)
+        table.row(seed, f"{geometric_mean(shares.values()):.1%}", f"{shares[lowest]:.1%} ({lowest})")
+    return table
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 0)
+    finish(default_seed(), other_seeds())
