@@ -5,8 +5,9 @@ from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from functools import lru_cache
 from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from corra.errors import InputError
 
@@ -71,3 +72,15 @@ def since_epoch_ns(time: datetime) -> int:
 
 Duration = Annotated[str, BeforeValidator(lambda duration: to_text(to_ns(duration)))]
 """A settings field that holds a duration in its one canonical spelling."""
+
+
+def _known_zone(zone: str) -> str:
+    try:
+        ZoneInfo(zone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{zone!r} is not a time zone; use a name such as Europe/Rome") from None
+    return zone
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
+"""A settings field that names a time zone."""

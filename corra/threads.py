@@ -79,7 +79,7 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> list[
 def map_cells(
     work: Callable[[Item], Result], cells: Sequence[Item], events: Callable[[Item], int]
 ) -> list[Result]:
-    """:func:`parallel_map` for cells. Tiny ones go in turn: they are all Python, so threads would only queue."""
+    """:func:`parallel_map` for cells. Tiny ones go in turn, as threads would only queue for the GIL."""
     large = [index for index, cell in enumerate(cells) if events(cell) > _TINY_CELL]
     done = dict(zip(large, parallel_map(lambda index: work(cells[index]), large), strict=True))
     return [done[index] if index in done else work(cell) for index, cell in enumerate(cells)]

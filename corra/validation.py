@@ -47,7 +47,7 @@ def explain(error: ValidationError) -> str:
     """Say in one line where the first fault is and what it is."""
     fault = error.errors(include_url=False)[0]
     place = ".".join(str(part) for part in fault["loc"])
-    cause = fault["msg"].removeprefix("Value error, ")
+    cause = fault["msg"].removeprefix("Value error, ").replace("a valid tuple", "a list")
     if fault["type"] not in ("value_error", "missing", "json_invalid"):
         cause = f"{cause[0].lower()}{cause[1:]}, not {fault['input']!r:.60}"
     return f"{place}: {cause}" if place else cause

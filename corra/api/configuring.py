@@ -8,10 +8,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from corra.api.data import Data, cells_of, one_cell, slotted, split_options
+from corra.api.data import Data, as_id, cells_of, check_configuration, one_cell, slotted, split_options
 from corra.api.distributions import JointDistribution, PairwiseMoments
 from corra.api.from_moments import configure_from_moments
 from corra.durations import since_epoch_ns
+from corra.errors import InputError
 from corra.ingest.events import Events
 from corra.ingest.hashing import hasher_for
 from corra.ingest.options import ReadOptions
@@ -43,13 +44,15 @@ def configure(
 
     With ``current``, the search starts from it, and returns it unless a new one is clearly better.
     """
+    if current is not None:
+        check_configuration(current)
     if isinstance(data, PairwiseMoments):
         return configure_from_moments(data, split_options(Options, options)[0], current, assignable)
     settings, read, allowed = _prepare(data, assignable, options)
     window = current.provenance.window if current else None
     first_slot = -(-since_epoch_ns(window.end) // settings.slot_ns) if window else 0
     activity = one_cell(data, read, settings.slot_ns, cell, first_slot)
-    activity = replace(activity, cell_id=cell or activity.cell_id)
+    activity = replace(activity, cell_id=activity.cell_id if cell is None else str(cell))
     new = decide(Study(activity, settings, allowed, current)).configuration
     result = _without_times(new) if new and isinstance(data, JointDistribution) else new or current
     assert result is not None  # With no current version there is none to keep.
@@ -85,12 +88,16 @@ def _prepare(
         return options, read, read_device_list(options.assignable, read)
     if assignable is None or isinstance(assignable, str | PathLike):
         return options, read, None
+    if not isinstance(assignable, Iterable) or hasattr(assignable, "columns"):
+        raise InputError(
+            f"assignable must be a collection of device ids or a file, not {type(assignable).__name__}"
+        )
     split_options(Options, given | {"assignable": "a list"})  # The same checks as for a file.
-    return options, read, pa.array(list(map(hasher_for(read) or str, map(str, assignable))), pa.string())
+    return options, read, pa.array(list(map(hasher_for(read) or str, map(as_id, assignable))), pa.string())
 
 
 def _without_times(configuration: Configuration) -> Configuration:
-    unsampled = {"window": None, "slots": 0, "busy_slots": 0, "activations": 0}
+    unsampled = {"window": None, "fitted_until": None, "slots": 0, "busy_slots": 0, "activations": 0}
     return configuration.model_copy(
         update={
             "evidence": configuration.evidence.model_copy(update={"window": None}),

@@ -15,7 +15,7 @@ from corra.estimate.slots import Activity, cut_into_slots
 from corra.ingest.events import DEFAULT_CELL, Events
 from corra.ingest.options import ReadOptions
 from corra.ingest.read import read_events, table_events
-from corra.publish.configuration import choose_cell_id
+from corra.publish.configuration import Configuration, choose_cell_id
 from corra.validation import Strict, validated
 
 Data = Any
@@ -52,7 +52,9 @@ def cells_of(data: Data, read: ReadOptions, slot_ns: int, first_slot: int = 0) -
     paths = [data] if isinstance(data, str | PathLike) else data
     if isinstance(paths, list | tuple) and all(isinstance(path, str | PathLike) for path in paths):
         return list(read_events([fspath(path) for path in paths], read, slot_ns))
-    if "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(data, pandas.Series | pandas.DataFrame):
+        data = pandas.DataFrame(data)
         if (
             not data.empty
             and data.index.dtype.kind != "M"
@@ -76,7 +78,23 @@ def one_cell(data: Data, read: ReadOptions, slot_ns: int, cell: str | None, firs
     by_id = {each.cell_id: each for each in cells_of(data, read, slot_ns, first_slot)}
     if list(by_id) == [DEFAULT_CELL]:  # Data that names no cell stands for any.
         cell = None
-    return slotted(by_id[choose_cell_id(list(by_id), cell, "the data")], slot_ns)
+    return slotted(
+        by_id[choose_cell_id(list(by_id), None if cell is None else as_id(cell), "the data")], slot_ns
+    )
+
+
+def as_id(given: object) -> str:
+    """An id as text, the way that a table's column of them is read."""
+    whole = isinstance(given, float | np.floating) and float(given).is_integer()
+    return f"{given:.0f}" if whole else str(given)
+
+
+def check_configuration(given: object) -> None:
+    """Refuse anything else where a configuration belongs."""
+    if not isinstance(given, Configuration):
+        raise InputError(
+            f"expected a Configuration, not {type(given).__name__}; Configuration.load reads a file"
+        )
 
 
 def _frame_to_table(frame: Any) -> pa.Table:

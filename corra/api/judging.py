@@ -1,8 +1,9 @@
 """Trying a configuration on data."""
 
+import logging
 from typing import TYPE_CHECKING, Any
 
-from corra.api.data import Data, one_cell, split_options
+from corra.api.data import Data, check_configuration, one_cell, split_options
 from corra.api.distributions import JointDistribution
 from corra.durations import to_ns
 from corra.errors import InputError
@@ -19,13 +20,15 @@ from corra.validation import validated
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+log = logging.getLogger(__name__)
+
 
 def score(configuration: Configuration, data: Data, *, cell: str | None = None, **options: Any) -> Scores:
     """The exact throughput of a configuration on any data, beside the baselines.
 
     The data's cell is by default the configuration's. ``options`` are those for reading.
     """
-    activity = _activity(configuration, data, cell, validated(ReadOptions, options), configuration.slot_ns)
+    activity = _activity(configuration, data, cell, validated(ReadOptions, options))
     return score_solution(activity, to_solution(configuration, activity.device_ids), configuration.preambles)
 
 
@@ -39,7 +42,7 @@ def simulate(
     if isinstance(data, JointDistribution):
         raise InputError("a distribution has no order in time; the simulator needs a trace")
     rules, read = split_options(SimulationOptions, options)
-    activity = _activity(configuration, data, cell, read, to_ns(rules.period or configuration.slot))
+    activity = _activity(configuration, data, cell, read, rules.period)
     return simulate_solution(
         activity, to_solution(configuration, activity.device_ids), configuration.preambles, rules
     )
@@ -52,12 +55,18 @@ def plot(configuration: Configuration, data: Data, *, cell: str | None = None, *
     """
     from corra.report.figure import cell_figure
 
-    activity = _activity(configuration, data, cell, validated(ReadOptions, options), configuration.slot_ns)
+    activity = _activity(configuration, data, cell, validated(ReadOptions, options))
     return cell_figure(configuration, activity)
 
 
 def _activity(
-    configuration: Configuration, data: Data, cell: str | None, read: ReadOptions, slot_ns: int
+    configuration: Configuration, data: Data, cell: str | None, read: ReadOptions, slot: str | None = None
 ) -> Activity:
+    check_configuration(configuration)
     own = None if configuration.cell_id == DEFAULT_CELL else configuration.cell_id
-    return one_cell(data, read, slot_ns, cell or own)
+    activity = one_cell(data, read, to_ns(slot or configuration.slot), own if cell is None else cell)
+    if configuration.assignment and configuration.assignment.keys().isdisjoint(
+        activity.device_ids.to_pylist()
+    ):
+        log.warning("none of the configuration's devices is in the data, so all pick uniformly")
+    return activity

@@ -3,6 +3,7 @@
 from os import PathLike
 from typing import Any
 
+from corra.api.data import check_configuration
 from corra.publish.configuration import Configuration
 from corra.publish.store import Store
 
@@ -18,4 +19,5 @@ def export_text(configuration: Configuration, format: str, **settings: Any) -> s
     """A configuration in one of the formats of ``corra export``, whose flags are the ``settings``."""
     from corra.export.formats import render
 
+    check_configuration(configuration)
     return render(configuration, format, **settings)

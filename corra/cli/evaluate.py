@@ -30,6 +30,7 @@ _NO_MODEL_OPTIONS, _NO_SIMULATION_OPTIONS = ModelOptions(), SimulationOptions()
 _FIGURES = (
     ("throughput", "Successes per period", "{:.4g}"),
     ("success_rate", "Success rate", "{:.2%}"),
+    ("joined_rate", "Joined a pending access", "{:.2%}"),
     ("collision_rate", "Preambles that collide", "{:.2%}"),
     ("attempts", "Attempts per access", "{:.3f}"),
     ("delay_p50_s", "Delay, median (s)", "{:.3g}"),

@@ -101,9 +101,10 @@ def print_report(report: "Report", store: Store) -> None:
             print("Nothing published.")
     for target in sorted({each.target for each in report.deliveries if each.changed}):
         print(f"Brought up to date: {printable(target)}")
-    for each in report.deliveries:
-        if each.error:
-            errors.print(printable(f"error: {each.target}: {each.error}"))
+    told = {file.safe_error for file in report.ingested}
+    for problem in status.problems:
+        if problem not in told:
+            errors.print(f"error: {printable(problem)}")
     for cell in status.cells:
         if cell.decision == "failed":
             errors.print(printable(f"error: cell {cell.cell_id!r}: {cell.reason}"))

@@ -36,20 +36,27 @@ def status(*, store: StoreFlag, prometheus: Path | None = None, as_json: JsonFla
                 print(f"{kind}: {printable(line)}")
 
 
-def verify(*, store: StoreFlag, drop_damaged_traces: bool = False) -> int:
+def verify(*, store: StoreFlag, drop_damaged: bool = False) -> int:
     """Check every version and trace against its digest.
 
     Parameters
     ----------
-    drop_damaged_traces
-        Give up the damaged trace files, so that their cells work again without those days.
+    drop_damaged
+        Give up damaged days of traces, and damaged versions that are not current.
     """
+    from corra.pipeline.ledger import forget_files
     from corra.publish.verify import verify_store
 
     with progress("Verifying"):
-        findings = verify_store(Store(store), drop_damaged_traces)
+        findings = verify_store(Store(store), drop_damaged)
+        if findings.dropped:
+            forget_files(Store(store))
     for line in findings.damaged:
         errors.print(f"error: {printable(line)}")
     verdict = f"{len(findings.damaged):,} damaged" if findings.damaged else "all sound"
     print(f"Checked {findings.versions:,} versions and {findings.traces:,} trace files: {verdict}.")
-    return 1 if findings.damaged else 0
+    if findings.dropped:
+        print(
+            f"Gave up {findings.dropped:,}. The next run reads its sources again, which may restore traces."
+        )
+    return 1 if len(findings.damaged) > findings.dropped else 0

@@ -6,9 +6,9 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from corra.cli.flags import CellFlag, JsonFlag, StoreFlag
-from corra.cli.output import print_json, print_table, printable
+from corra.cli.output import errors, print_json, print_table, printable
 from corra.cli.summary import algorithm_text, barring_text, print_configuration
-from corra.errors import InputError
+from corra.errors import InputError, StoreError
 from corra.publish.configuration import json_schema
 from corra.publish.diff import diff_assignments
 from corra.publish.store import Store
@@ -16,10 +16,16 @@ from corra.publish.store import Store
 _LISTED_DEVICES = 20
 
 
-def versions(*, store: StoreFlag, cell: CellFlag = None, as_json: JsonFlag = False) -> None:
+def versions(*, store: StoreFlag, cell: CellFlag = None, as_json: JsonFlag = False) -> int:
     """List the versions of every cell, or of one."""
     opened = Store(store)
-    pointers = [opened.pointer(name) for name in ([opened.resolve_cell(cell)] if cell else opened.cells())]
+    names, pointers = [opened.resolve_cell(cell)] if cell else opened.cells(), []
+    for name in names:
+        try:
+            pointers.append(opened.pointer(name))
+        except StoreError as error:
+            errors.print(f"error: {printable(str(error))}")
+    status = int(len(pointers) < len(names))
     rows = [
         {"cell_id": pointer.cell_id, **entry.model_dump(mode="json")}
         | {"current": (current := entry.version == pointer.current), "held": current and pointer.held}
@@ -28,7 +34,7 @@ def versions(*, store: StoreFlag, cell: CellFlag = None, as_json: JsonFlag = Fal
     ]
     if as_json:
         print_json(rows)
-        return
+        return status
     print_table(
         ("cell", "version", "published", "algorithm", "preambles", "barring", "assigned", "gain", ""),
         (
@@ -37,11 +43,18 @@ def versions(*, store: StoreFlag, cell: CellFlag = None, as_json: JsonFlag = Fal
                 barring_text(row["barring_factor"]),
                 f"{row['assigned_devices']:,}",
                 f"{row['gain']:+.1%}",
-                "current, held" if row["held"] else "current" if row["current"] else "",
+                "current, held"
+                if row["held"]
+                else "current"
+                if row["current"]
+                else "lost"
+                if row["lost"]
+                else "",
             )
             for row in rows
         ),
     )
+    return status
 
 
 def show(

@@ -34,6 +34,8 @@ class Outcome:
     """Successful accesses per period of the trace."""
     success_rate: float
     """The share of activations that got through in the end."""
+    joined_rate: float
+    """The share of activations that joined a pending access of their device, and so shared its fate."""
     collision_rate: float
     """The share of sent preambles that collided."""
     attempts: float
@@ -113,12 +115,13 @@ def _figures(activity: Activity, arrivals: Arrivals, party: np.ndarray, result: 
     served = result.served[result.access]
     through = served != GAVE_UP
     successes, sent = int(np.count_nonzero(result.served != GAVE_UP)), int(result.sent.sum())
-    wanted = np.bincount(party)
+    wanted, accesses = np.bincount(party), int(np.count_nonzero(result.access == np.arange(len(served))))
     figures = {
         "throughput": successes / activity.patterns.slots,
         "success_rate": float(through.mean()),
+        "joined_rate": 1 - accesses / len(served),
         "collision_rate": (sent - successes) / max(1, sent),
-        "attempts": sent / int(np.count_nonzero(result.access == np.arange(len(served)))),
+        "attempts": sent / accesses,
         "worst_device_success_rate": float(
             (np.bincount(party, through)[wanted > 0] / wanted[wanted > 0]).min()
         ),
@@ -132,4 +135,4 @@ def _figures(activity: Activity, arrivals: Arrivals, party: np.ndarray, result: 
 
 def _interval(samples: np.ndarray) -> tuple[float, float]:
     half = stdtrit(len(samples) - 1, 0.975) * samples.std(ddof=1) / np.sqrt(len(samples))
-    return float(samples.mean() - half), float(samples.mean() + half)
+    return max(0.0, float(samples.mean() - half)), float(samples.mean() + half)

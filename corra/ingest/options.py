@@ -3,10 +3,10 @@
 import codecs
 import re
 from typing import Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
+from corra.durations import TimeZone
 from corra.validation import Strict
 
 
@@ -22,7 +22,7 @@ class ReadOptions(Strict):
     cell_column: str | None = None
     """Column that holds the cell id. By default it is found by its name; without one there is one cell."""
 
-    timezone: str | None = None
+    timezone: TimeZone | None = None
     """Zone of times that carry none, as in Europe/Rome. By default UTC."""
 
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -39,16 +39,6 @@ class ReadOptions(Strict):
 
     hash_ids: bool = False
     """Replace device ids by a keyed hash. The key is the environment variable CORRA_HASH_KEY."""
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str | None) -> str | None:
-        if zone is not None:
-            try:
-                ZoneInfo(zone)
-            except (ZoneInfoNotFoundError, ValueError, OSError):
-                raise ValueError(f"{zone!r} is not a time zone; use a name such as Europe/Rome") from None
-        return zone
 
     @field_validator("encoding")
     @classmethod

@@ -107,8 +107,8 @@ def _publish_alone(store: Store, job: Job, decision: Decision) -> Pointer:
 
 def _status(job: Job, decision: Decision, pointer: Pointer) -> CellStatus:
     new, since = decision.configuration, decision.since_published
-    assert pointer.current is not None  # A cell with no version always gets one.
-    entry = pointer.versions[pointer.current - 1]
+    entry = pointer.entry
+    assert entry is not None  # A cell with no version always gets one.
     return job.status(
         decision="published" if new else "held" if pointer.held else "kept",
         reason=decision.reason,

@@ -3,23 +3,20 @@
 import logging
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from corra.durations import SECOND_NS, to_ns
 from corra.estimate.slots import Activity
 from corra.evaluate.gate import MIN_CONTENDED, Comparison, compare, contended
-from corra.formula.access import UNIFORM, Solution, all_uniform
-from corra.kernels import Ints
+from corra.formula.access import Solution
+from corra.formula.profile import uniform_profile
 from corra.optimize.baselines import standard_access
-from corra.optimize.choice import Estimate, estimate_again
-from corra.optimize.continuity import match_labels
-from corra.optimize.effort import full_effort
+from corra.optimize.choice import estimate_again
 from corra.optimize.plain import solve_plain
-from corra.optimize.search import Problem, search
-from corra.pipeline.assignments import to_array, to_solution
+from corra.optimize.search import Problem
+from corra.pipeline.assignments import to_solution
 from corra.pipeline.describe import describe, held_out, measured, with_sizing, with_worst_device
+from corra.pipeline.fitting import fit, problem_of, why_nothing_found
 from corra.pipeline.study import Study
 from corra.publish.configuration import Configuration
+from corra.radio import NO_BARRING
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +25,6 @@ _FIRST_FIT_TIME = 0.7
 _CAUTION_AFTER_CHANGE = 0.25
 """Once the current version has lost half its gain, the traffic has changed, and moves need less proof."""
 _BARRING_ONLY = "only the barring factor was asked for"
-_NO_GAIN = "no assignment that was found beats standard access within the fairness floor"
 
 
 @dataclass(frozen=True)
@@ -43,6 +39,8 @@ class Decision:
 
 def decide(study: Study) -> Decision:
     """Decide what one cell should do."""
+    if study.assignable_ids is not None and len(study.assignable) and not study.assignable.any():
+        log.warning("cell %r: none of its devices is in the list of assignable ones", study.activity.cell_id)
     if study.unchanged and not study.held:
         return Decision(None, "the input has not changed since the current version was made")
     since = None
@@ -50,6 +48,8 @@ def decide(study: Study) -> Decision:
         since = _against_standard(study, study.fresh, to_solution(study.rival, study.activity.device_ids))
     if study.held:
         warning = f"; it has fallen to {since}" if since and since.clearly_worse else ""
+        if warning:
+            log.warning("cell %r: held at a version that has fallen to %s", study.activity.cell_id, since)
         return Decision(None, f"a rollback holds this version until `corra release`{warning}", since)
     decision = _gated(study, since) if study.gated else _ungated(study)
     new, rival = decision.configuration, study.rival
@@ -70,10 +70,10 @@ def _ungated(study: Study) -> Decision:
     if study.estimate is None:
         return _standard(study, _BARRING_ONLY)
     # Probabilities that were given directly have no sampling noise to be cautious of.
-    problem = _problem(study, study.estimate, caution=float(activity.patterns.slots > 1))
-    solution = solve_plain(study.estimate, options) if options.plain else _search(study, problem, 1.0)
+    problem = problem_of(study, study.estimate, study.on_air, caution=float(activity.patterns.slots > 1))
+    solution = solve_plain(study.estimate, options) if options.plain else fit(study, problem, 1.0)
     if solution is None:
-        return _standard(study, _NO_GAIN)
+        return _standard(study, why_nothing_found(problem))
     evidence = with_worst_device(measured(activity, solution, options), problem.floor, solution)
     if options.plain:
         reason = f"the paper's Algorithm {study.estimate.algorithm} as it stands, with no floor and no gate"
@@ -87,10 +87,10 @@ def _ungated(study: Study) -> Decision:
 
 def _gated(study: Study, since: Comparison | None) -> Decision:
     rival, judged = study.rival, study.held_out
-    on_air = to_solution(rival, judged.device_ids) if rival else None
+    current = to_solution(rival, judged.device_ids) if rival else None
     failing = since if since and since.clearly_worse else None
-    if on_air and contended(judged) >= MIN_CONTENDED and not failing:
-        lately = _against_standard(study, judged, on_air)
+    if current and contended(judged) >= MIN_CONTENDED and not failing:
+        lately = _against_standard(study, judged, current)
         failing = lately if lately.clearly_worse else None
 
     def no_assignment(why: str) -> Decision:
@@ -99,35 +99,50 @@ def _gated(study: Study, since: Comparison | None) -> Decision:
         return _standard(study, f"the current version has fallen to {failing}, and {why}" if failing else why)
 
     if study.options.barring_only:
-        return no_assignment(_BARRING_ONLY)
+        return no_assignment("its barring factor still suits" if rival and not failing else _BARRING_ONLY)
     if study.estimate is None:
+        if study.changed_options and study.may_stay:
+            return Decision(None, f"the changed options wait for evidence; {_too_little_data(study)}")
         return no_assignment(_too_little_data(study))
 
     changed = rival is not None and since is not None and since.gain < rival.evidence.gain / 2
-    problem = _problem(study, study.estimate, _CAUTION_AFTER_CHANGE if changed else 1.0)
-    candidate = _search(study, problem, _FIRST_FIT_TIME)
+    problem = problem_of(study, study.estimate, rival, _CAUTION_AFTER_CHANGE if changed else 1.0)
+    candidate = fit(study, problem, _FIRST_FIT_TIME)
     if candidate is None:
-        return no_assignment(_NO_GAIN)
+        return no_assignment(why_nothing_found(problem))
     gain = _against_standard(study, judged, candidate)
     if not gain.clearly_better:
         return no_assignment(f"the held-out gain of a new assignment, {gain}, is not clearly above zero")
     reason = f"{gain} over standard access on held-out slots"
-    if on_air and failing:
+    if current and failing:
         reason += f"; the current version has fallen to {failing}"
-    elif on_air:
-        lead = compare(judged, candidate, on_air, study.options.preambles, study.options.seed)
+    elif current:
+        lead = compare(judged, candidate, current, study.options.preambles, study.options.seed)
         if not lead.clearly_better:
             return Decision(None, f"a new assignment is not clearly better than the current one: {lead}")
         reason += f", and {lead.gain:+.1%} over the current version"
 
-    log.info("cell %r: refitting on the whole window", judged.cell_id)
-    whole = replace(problem, estimate=estimate_again(study.estimate, study.activity.patterns))
-    final = _search(study, whole, 1 - _FIRST_FIT_TIME, candidate.assignment)
-    if final is None or _against_standard(study, judged, final).gain < 0:
-        return no_assignment(f"refitted on the whole window, {_NO_GAIN}")
+    final, whole = _refit(study, problem, candidate)
+    if final is None:
+        return no_assignment(f"on the whole window, {why_nothing_found(whole)}")
+    kept = _against_standard(study, judged, final)
+    if kept.gain < 0:
+        return no_assignment(f"refitted on the whole window, the assignment ends at {kept}")
+    if whole.anchored and not problem.anchored and kept.gain < gain.gain:
+        # Staying near the current version cost some of the gain that the gate saw, so promise less.
+        gain, reason = kept, f"{reason}; {kept.gain:+.1%} with few devices moved"
     evidence = with_worst_device(held_out(judged, gain, study.options), whole.floor, final)
     log.info("cell %r: sizing", judged.cell_id)
     return _new(study, describe(study, final, with_sizing(evidence, problem, judged), reason))
+
+
+def _refit(study: Study, problem: Problem, candidate: Solution) -> tuple[Solution | None, Problem]:
+    """Search the whole window, starting from the gated candidate."""
+    estimate = estimate_again(problem.estimate, study.activity.patterns)
+    whole = problem_of(study, estimate, study.on_air, problem.caution)
+    # After a change of options the candidate was found afresh, since the version on air knew the hold-out.
+    earlier = None if whole.anchored and not problem.anchored else candidate.assignment
+    return fit(study, whole, 1 - _FIRST_FIT_TIME, earlier), whole
 
 
 def _too_little_data(study: Study) -> str:
@@ -138,27 +153,6 @@ def _too_little_data(study: Study) -> str:
         f"too little {new}data: the gate needs {MIN_CONTENDED} slots with contention on each side, and has "
         f"{contended(study.fitting):,} to fit on and {contended(study.held_out):,} to judge on"
     )
-
-
-def _problem(study: Study, estimate: Estimate, caution: float) -> Problem:
-    rival, devices = study.rival, study.activity.patterns.devices
-    home = to_array(rival.assignment, study.activity.device_ids) if rival else all_uniform(devices)
-    cap = study.options.move_cap(len(rival.assignment)) if rival else devices
-    return Problem(estimate, study.options, study.assignable, home, cap, caution)
-
-
-def _search(
-    study: Study, problem: Problem, time_share: float, earlier: Ints | None = None
-) -> Solution | None:
-    options, estimate = study.options, problem.estimate
-    log.info("cell %r: searching with Algorithm %s", study.activity.cell_id, estimate.algorithm)
-    seconds = time_share * to_ns(options.time_limit) / SECOND_NS if options.time_limit else None
-    found = search(problem, full_effort(estimate, options.preambles, options.starts), earlier, seconds)
-    if found and study.current and not study.rival:  # Under other options, only the labels carry over.
-        old = to_array(study.current.assignment, study.activity.device_ids)
-        old = np.where(old < options.preambles, old, UNIFORM)
-        return found._replace(assignment=match_labels(found.assignment, old, options.preambles))
-    return found
 
 
 def _against_standard(study: Study, activity: Activity, solution: Solution) -> Comparison:
@@ -176,6 +170,10 @@ def _standard(study: Study, reason: str) -> Decision:
             solution = standard_access(recent.patterns, options.preambles, options.continuous_barring)
             activity = recent
             break
+    if solution.barring_factor < NO_BARRING:
+        profile = uniform_profile(activity.patterns, options.preambles)
+        barred, unbarred = profile.throughput(solution.barring_factor), profile.throughput(NO_BARRING)
+        reason += f"; barring raises throughput from {unbarred:.3g} to {barred:.3g}"
     return _new(study, describe(study, solution, measured(activity, solution, options), reason))
 
 

@@ -96,6 +96,7 @@ def describe(study: Study, solution: Solution, evidence: Evidence, reason: str) 
         changes = diff_assignments(current.assignment, assignment).changes
     provenance = Provenance(
         window=window_of(activity),
+        fitted_until=to_datetime(_stop_before_strays(activity) * activity.slot_ns),
         devices=activity.patterns.devices,
         slots=int(activity.patterns.slots),
         busy_slots=len(activity.busy),
@@ -126,14 +127,23 @@ def describe(study: Study, solution: Solution, evidence: Evidence, reason: str) 
     )
 
 
+def _stop_before_strays(activity: Activity) -> int:
+    """Strays are among the last 1% of the busy slots, and lie further beyond the rest than those span."""
+    busy = activity.busy
+    last_of_rest = busy[max(0, len(busy) - 2 - len(busy) // 100)]
+    near = int(np.searchsorted(busy, 2 * last_of_rest - busy[0], "right"))
+    return activity.stop if near == len(busy) else int(busy[near - 1]) + 1
+
+
 def _still_silent(study: Study, assignment: dict[str, int]) -> dict[str, datetime]:
     """The current version's devices that were not heard in the window but keep their preamble."""
     current, options = study.current, study.options
     if current is None:
         return {}
     window = window_of(study.activity)
-    last_heard = current.provenance.window.end if current.provenance.window else window.start
-    oldest = window.end - timedelta(microseconds=to_ns(options.expiry) // 1000)
+    last_heard = current.provenance.fitted_until or window.start
+    now = to_datetime(_stop_before_strays(study.activity) * study.activity.slot_ns)
+    oldest = now - timedelta(microseconds=to_ns(options.expiry) // 1000)
     allowed = None if study.assignable_ids is None else set(study.assignable_ids.to_pylist())
     return {
         device: since

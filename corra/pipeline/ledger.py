@@ -10,6 +10,8 @@ from corra.ingest.hashing import KEY_VARIABLE, hasher_for
 from corra.ingest.options import ReadOptions
 from corra.ingest.progress import Known, Progress
 from corra.ingest.sources import InputFile
+from corra.publish.store import Store
+from corra.publish.traces import Traces
 from corra.validation import explain
 
 LEDGER_KEY = "ingest"
@@ -105,6 +107,15 @@ class Ledger(BaseModel):
         self.seen_on[file.address] = today
         if progress:
             self.seen_on[progress.digest] = today
+
+
+def forget_files(store: Store) -> None:
+    """Have every source read again. What the store still holds is not added twice."""
+    with store.lock():
+        traces = Traces(store)
+        if LEDGER_KEY in traces.ledger:
+            traces.ledger[LEDGER_KEY] = Ledger.load(traces.ledger, str(store.path)).dump(Known(), 0)
+            traces.commit()
 
 
 def _ids(options: ReadOptions) -> str:

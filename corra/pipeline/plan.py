@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from corra.durations import DAY_NS, to_datetime, to_ns
+from corra.durations import to_datetime, to_ns
 from corra.errors import CorraError
 from corra.files import describe_os_error, sha256
 from corra.ingest.read import read_device_list
@@ -27,7 +27,9 @@ _BATCH_EVENTS = 4_000_000
 _BATCH_CELLS = 1000
 _CLUSTER_BATCHES = 32
 """A cluster gets at least this many batches, where there are as many cells, so that all workers have work."""
-_STRAY_SHARE = 0.01
+_STRAY_SHARE = 0.2
+_FACTS = ("slot", "preambles")
+"""Options that describe the cell. Where nothing sets them, they stay as in its current version."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,15 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
     jobs, idle = [], []
     for cell_id, parts in sorted(stored.items()):
         options = settings.options_for(cell_id)
+        try:
+            pointer, was = store.finish_publishing(cell_id), known.get(cell_id)
+        except (CorraError, OSError) as error:
+            idle.append(Job(anywhere, cell_id, parts, None, options, None, "").failed(error))
+            continue
+        if pointer.entry and not pointer.entry.lost:
+            options = options.model_copy(
+                update=pointer.entry.model_dump(include=set(_FACTS) - options.model_fields_set)
+            )
         if options.assignable and options.assignable not in lists:
             ids = read_device_list(options.assignable, settings.read)
             lists[options.assignable] = ids, digest_of_ids(ids)
@@ -95,11 +106,6 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
         inputs = [[part.sha256 for part in parts], first_ns, options.model_dump_json(), assignable_digest]
         digest = sha256(json.dumps(inputs).encode())
         job = Job(anywhere, cell_id, parts, first_ns, options, assignable, digest)
-        try:
-            pointer, was = store.finish_publishing(cell_id), known.get(cell_id)
-        except (CorraError, OSError) as error:
-            idle.append(job.failed(error))
-            continue
         if was and (was.inputs, was.version, was.held) == (digest, pointer.current, pointer.held):
             idle.append(
                 was.model_copy(update={"decision": "held" if was.held else "unchanged", "devices_moved": 0})
@@ -124,10 +130,13 @@ def batched(jobs: list[Job], for_cluster: bool) -> list[list[Job]]:
 
 
 def apply_retention(settings: Settings, store: Store) -> None:
-    """Remove each cell's days that lie more than the retention before its latest event."""
+    """Remove each cell's days that lie more than the retention before its latest event, or before now."""
     if settings.retention is not None:
         traces, kept_ns = Traces(store), to_ns(settings.retention)
-        latest = {cell_id: _believable(parts)[-1].last_ns for cell_id, parts in traces.cells.items()}
+        latest = {
+            cell_id: min(_believable(parts)[-1].last_ns, time.time_ns())
+            for cell_id, parts in traces.cells.items()
+        }
         traces.retain({cell_id: to_datetime(end - kept_ns).date() for cell_id, end in latest.items()})
         traces.commit()
 
@@ -136,18 +145,23 @@ def _window(
     cell_id: str, stored: list[Part], window: str | None, slot_ns: int
 ) -> tuple[list[Part], int | None]:
     parts = _believable(stored)
-    if len(parts) < len(stored):
-        log.warning("cell %r: left out a few events dated %s or later", cell_id, stored[len(parts)].day)
+    now = time.time_ns()
+    if ahead := [part for part in stored if part.first_ns > now]:
+        fate = "left out for now" if len(parts) < len(stored) else "too many to leave out"
+        log.warning(
+            "cell %r: has events dated %s, which are %s; is a clock wrong?", cell_id, ahead[0].day, fate
+        )
     if window is None:
         return parts, None
-    first_ns = min(parts[-1].last_ns, parts[-1].last_ns + slot_ns - to_ns(window)) // slot_ns * slot_ns
+    latest = parts[-1].last_ns if parts[-1].first_ns > now else min(parts[-1].last_ns, now)
+    first_ns = min(latest, latest + slot_ns - to_ns(window)) // slot_ns * slot_ns
     return [part for part in parts if part.last_ns >= first_ns], first_ns
 
 
 def _believable(parts: list[Part]) -> list[Part]:
-    """Leave out a few events in the future. As the latest, they would push all others out of the window."""
-    tomorrow = time.time_ns() + DAY_NS
-    strays = sum(part.events for part in parts if part.first_ns > tomorrow)
+    """Leave out a minority of days in the future. As the latest, they would empty the window."""
+    now = time.time_ns()
+    strays = sum(part.events for part in parts if part.first_ns > now)
     if strays > _STRAY_SHARE * sum(part.events for part in parts):
         return parts
-    return [part for part in parts if part.first_ns <= tomorrow]
+    return [part for part in parts if part.first_ns <= now]

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from corra.durations import SECOND_NS, to_ns
 from corra.export.deliver import Delivery
-from corra.files import write_atomically
+from corra.files import describe_os_error, write_atomically
 from corra.pipeline.ingest import Ingested
 from corra.pipeline.settings import Settings
 from corra.publish.metrics import prometheus_text
@@ -32,14 +32,12 @@ def record_run(
         for source in settings.sources
         if (now - last_new_data[source]).total_seconds() > to_ns(settings.quiet_after) / SECOND_NS
     ]
-    warnings += [
-        f"cell {cell.cell_id!r}: held at a version that has fallen {cell.gain_since_published:+.1%} "
-        "against standard access"
-        for cell in cells
-        if cell.held and (cell.gain_since_published or 0) < 0
-    ]
     problems = [file.safe_error for file in ingested if file.safe_error]
-    problems += [f"{each.target}, cell {each.cell_id!r}: {each.error}" for each in deliveries if each.error]
+    problems += [
+        f"{each.target}{'' if each.cell_id is None else f', cell {each.cell_id!r}'}: {each.error}"
+        for each in deliveries
+        if each.error
+    ]
     status = Status(
         finished_at=now,
         cells=sorted(cells, key=lambda cell: cell.cell_id),
@@ -47,7 +45,12 @@ def record_run(
         warnings=warnings,
         last_new_data=last_new_data,
     )
-    write_status(store, status)
     if settings.metrics:
-        write_atomically(settings.metrics, prometheus_text(status))
+        try:
+            write_atomically(settings.metrics, prometheus_text(status))
+        except OSError as error:
+            status = status.model_copy(
+                update={"problems": [*problems, f"metrics: {describe_os_error(error)}"]}
+            )
+    write_status(store, status)
     return status

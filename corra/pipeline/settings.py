@@ -6,9 +6,9 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo, model_validator
 
-from corra.durations import Duration, to_ns
+from corra.durations import Duration, TimeZone, to_ns
 from corra.errors import InputError
 from corra.export.settings import ExportTarget, PushTarget
 from corra.files import read_small_file
@@ -24,12 +24,19 @@ def _from_settings_folder(source: str, info: ValidationInfo) -> str:
     return str(info.context / Path(source).expanduser()) if info.context and "://" not in source else source
 
 
+def _as_list(given: object) -> object:
+    return [given] if isinstance(given, str) else given
+
+
+Source = Annotated[str, AfterValidator(_from_settings_folder)]
+
+
 class Schedule(Strict):
     """When ``corra serve`` runs."""
 
     cron: str | None = None
     interval: Duration | None = None
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     """The zone that ``cron`` is read in."""
 
     @model_validator(mode="after")
@@ -70,7 +77,7 @@ class RunOptions(Strict):
 class Settings(RunOptions):
     """A whole settings file."""
 
-    sources: tuple[Annotated[str, AfterValidator(_from_settings_folder)], ...] = ()
+    sources: Annotated[tuple[Source, ...], BeforeValidator(_as_list)] = ()
     schedule: Schedule | None = None
     read: ReadOptions = ReadOptions()
     options: Options = Options()
@@ -78,6 +85,14 @@ class Settings(RunOptions):
     """Per cell, the options that differ from ``options``."""
     exports: tuple[ExportTarget, ...] = ()
     push: tuple[PushTarget, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_in_their_tables(cls, given: Any) -> Any:
+        for table, model in (("options", Options), ("read", ReadOptions)):
+            for key in model.model_fields.keys() & given.keys() if isinstance(given, dict) else ():
+                raise ValueError(f"{key!r} belongs under [{table}]")
+        return given
 
     @model_validator(mode="after")
     def _overrides_fit(self) -> Self:

@@ -51,7 +51,10 @@ class Study:
         was = provenance.options | {"slot": self.current.slot, "preambles": self.current.preambles}
         now = self.options.model_dump(include=set(_DEFINING))
         changed = [name for name in _DEFINING if was.get(name, now[name]) != now[name]]
-        if not self.options.holdout and was.get("holdout") and not changed:
+        if (
+            bool(self.options.holdout) != bool(was.get("holdout", self.options.holdout))
+            and not self.options.plain
+        ):
             changed.append("holdout")
         if provenance.assignable_digest != self.assignable_digest:
             changed.append("assignable")
@@ -63,6 +66,20 @@ class Study:
         return None if self.changed_options else self.current
 
     @property
+    def on_air(self) -> Configuration | None:
+        """The current version, if its preambles still mean the same and so are worth keeping."""
+        return None if {"slot", "preambles", "plain"} & set(self.changed_options) else self.current
+
+    @property
+    def may_stay(self) -> bool:
+        """Whether the version on air gives no device a preamble that the options now deny it."""
+        if self.on_air is None or not self.on_air.assignment or self.options.barring_only:
+            return False
+        return self.assignable_ids is None or self.on_air.assignment.keys() <= set(
+            self.assignable_ids.to_pylist()
+        )
+
+    @property
     def unchanged(self) -> bool:
         """Whether the rival was made from this very input."""
         return self.rival is not None and self.rival.provenance.input_digest == self.activity.digest
@@ -70,10 +87,10 @@ class Study:
     @cached_property
     def fresh(self) -> Activity:
         """The slots after those that the rival was fitted on."""
-        activity, window = self.activity, self.rival.provenance.window if self.rival else None
-        if window is None:
+        activity, until = self.activity, self.rival.provenance.fitted_until if self.rival else None
+        if until is None:
             return activity
-        return activity.between(-(-since_epoch_ns(window.end) // activity.slot_ns), activity.stop)
+        return activity.between(-(-since_epoch_ns(until) // activity.slot_ns), activity.stop)
 
     @property
     def gated(self) -> bool:
@@ -83,7 +100,11 @@ class Study:
     def held_out(self) -> Activity:
         """The slots that judge: the window's end, without any that the rival was fitted on."""
         start = holdout_start(self.activity, self.options.holdout) if self.gated else self.activity.stop
-        return self.activity.between(max(start, self.fresh.first), self.activity.stop)
+        # A version for which there was too little data to search was fitted on nothing.
+        searched = self.rival is not None and (
+            self.rival.assignment or self.rival.provenance.estimate or self.options.barring_only
+        )
+        return self.activity.between(max(start, self.fresh.first) if searched else start, self.activity.stop)
 
     @cached_property
     def fitting(self) -> Activity:

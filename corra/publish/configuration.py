@@ -83,6 +83,8 @@ class Provenance(Record):
     """Where the configuration came from."""
 
     window: Window | None = None
+    fitted_until: AwareDatetime | None = None
+    """The window's end, leaving out a few stray events far beyond the rest. Later slots judge the version."""
     devices: int = 0
     slots: int = 0
     busy_slots: int = 0

@@ -85,8 +85,8 @@ def live_status(store: Store) -> Status:
         except StoreError as error:
             cells.append(cell.model_copy(update={"decision": "failed", "reason": str(error)}))
             continue
-        if pointer.current and (pointer.current, pointer.held) != (cell.version, cell.held):
-            entry, move = pointer.versions[pointer.current - 1], pointer.history[-1]
+        if pointer.entry and (pointer.current, pointer.held) != (cell.version, cell.held):
+            entry, move = pointer.entry, pointer.history[-1]
             cell = CellStatus(
                 cell_id=cell.cell_id,
                 decision="held" if pointer.held else "kept",

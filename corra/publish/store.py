@@ -6,7 +6,7 @@ Every change ends in one atomic rename, and writers hold the store's lock. Reade
 import getpass
 import json
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cache
@@ -31,6 +31,8 @@ from corra.publish.configuration import Configuration, Record, choose_cell_id, p
 from corra.validation import explain
 
 STORE_FORMAT = 1
+VERSION_FILES = "v" + "[0-9]" * 6 + ".json"
+_REMEDY = "restore it from a backup, or see the remedies in docs/store.md"
 
 log = logging.getLogger(__name__)
 _locked: set[Path] = set()
@@ -42,12 +44,15 @@ class VersionEntry(Record):
 
     version: int
     published_at: AwareDatetime
-    sha256: str
-    algorithm: str
-    preambles: int
-    barring_factor: float
-    assigned_devices: int
-    gain: float
+    sha256: str = ""
+    lost: bool = False
+    """The file is beyond repair. The entry stays, so that its number is not used again."""
+    algorithm: str = "unknown"
+    slot: str = ""
+    preambles: int = 0
+    barring_factor: float = 1.0
+    assigned_devices: int = 0
+    gain: float = 0.0
 
 
 class Move(Record):
@@ -69,6 +74,11 @@ class Pointer(Record):
     versions: list[VersionEntry] = []
     history: list[Move] = []
 
+    @property
+    def entry(self) -> VersionEntry | None:
+        """The current version's entry."""
+        return self.versions[self.current - 1] if self.current else None
+
 
 def read_record(path: Path, model: type[Stored]) -> Stored | None:
     """Read one of the store's JSON files; ``None`` if there is none yet."""
@@ -79,7 +89,7 @@ def read_record(path: Path, model: type[Stored]) -> Stored | None:
     except OSError as error:
         raise StoreError(describe_os_error(error)) from None
     except ValidationError as error:
-        raise StoreError(f"{path}: damaged ({explain(error)}); restore it from a backup") from None
+        raise StoreError(f"{path}: damaged ({explain(error)}); {_REMEDY}") from None
 
 
 def write_record(path: Path, record: Record) -> None:
@@ -94,7 +104,7 @@ def read_checked(path: Path, digest: str) -> bytes:
     except OSError as error:
         raise StoreError(describe_os_error(error)) from None
     if sha256(content) != digest:
-        raise StoreError(f"{path}: damaged (it does not match its digest); restore it from a backup")
+        raise StoreError(f"{path}: damaged (it does not match its digest); {_REMEDY}")
     return content
 
 
@@ -184,6 +194,8 @@ class Store:
                 f"its latest is {pointer.versions[-1].version}"
             )
         path = self.version_path(pointer.cell_id, entry.version)
+        if entry.lost:
+            raise StoreError(f"{path}: lost; roll back to another version")
         return parse_configurations(read_checked(path, entry.sha256), str(path))[0]
 
     def publish(self, configuration: Configuration) -> Pointer:
@@ -205,13 +217,28 @@ class Store:
             return pointers
 
     def finish_publishing(self, cell_id: str) -> Pointer:
-        """Enter any version that a killed run wrote but did not point to, so that no number is used twice."""
+        """Enter any version that the pointer lacks, as after a kill, so that no number is used twice."""
         pointer = self.pointer(cell_id)
-        while (path := self.version_path(cell_id, _next_version(pointer))).exists():
-            with self.lock():
-                content = path.read_bytes()
-                pointer = _entered(pointer, parse_configurations(content, str(path))[0], content)
-                self._save(pointer)
+        if pointer.versions and not self.version_path(cell_id, _next_version(pointer)).exists():
+            return pointer
+        numbers = [int(path.stem[1:]) for path in self.cell_folder(cell_id).glob(VERSION_FILES)]
+        if not numbers:
+            return pointer
+        with self.lock():
+            for number in range(_next_version(pointer), max(numbers) + 1):
+                path = self.version_path(cell_id, number)
+                try:
+                    content = path.read_bytes()
+                    pointer = _entered(pointer, parse_configurations(content, str(path))[0], content)
+                except (FileNotFoundError, InputError):
+                    entries = [
+                        *pointer.versions,
+                        VersionEntry(version=number, published_at=_now(), lost=True),
+                    ]
+                    pointer = _moved(
+                        pointer.model_copy(update={"versions": entries}), number, "lost", held=False
+                    )
+            self._save(pointer)
         return pointer
 
     def rollback(self, cell_id: str | None, to: int, why: str = "") -> Configuration:
@@ -229,6 +256,16 @@ class Store:
             if pointer.held and pointer.current is not None:
                 self._save(_moved(pointer, pointer.current, "released", held=False))
             return pointer.held
+
+    def give_up(self, cell_id: str, versions: Collection[int]) -> None:
+        """Mark damaged versions as lost."""
+        with self.lock():
+            pointer = self.pointer(cell_id)
+            entries = [
+                each.model_copy(update={"lost": each.lost or each.version in versions})
+                for each in pointer.versions
+            ]
+            self._save(pointer.model_copy(update={"versions": entries}))
 
     def _save(self, *pointers: Pointer) -> None:
         write_each_atomically(
@@ -249,6 +286,7 @@ def _entered(pointer: Pointer, configuration: Configuration, content: bytes) -> 
         published_at=_now(),
         sha256=sha256(content),
         algorithm=configuration.algorithm,
+        slot=configuration.slot,
         preambles=configuration.preambles,
         barring_factor=configuration.barring_factor,
         assigned_devices=len(configuration.assignment),

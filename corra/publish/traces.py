@@ -5,6 +5,7 @@ at all. Files that the catalogue does not list are left-overs, and the next writ
 """
 
 import contextlib
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -23,6 +24,8 @@ from corra.limits import MAX_EVENTS, check_limit
 from corra.publish.configuration import Record
 from corra.publish.store import Store, read_checked, read_record, write_record
 from corra.threads import map_cells
+
+log = logging.getLogger(__name__)
 
 
 class Part(Record):
@@ -106,6 +109,9 @@ class Traces:
         parts = list(self.cells.get(cell_id, []))
         for day, new in _by_day(events):
             if day < self._retained_from.get(cell_id, date.min):
+                log.warning(
+                    "cell %r: events of %s lie before the retention, and are not stored", cell_id, day
+                )
                 continue
             old = next((part for part in reversed(parts) if part.day == day), None)
             try:

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 from corra.errors import CorraError
 from corra.publish.status import read_status
-from corra.publish.store import Pointer, Store, read_checked, read_record
+from corra.publish.store import VERSION_FILES, Pointer, Store, read_checked, read_record
 from corra.publish.traces import Traces, part_path
 
 
@@ -17,6 +18,7 @@ class Findings:
     versions: int = 0
     traces: int = 0
     damaged: list[str] = field(default_factory=list)
+    dropped: int = 0
 
     def passes(self, check: Callable[[], object]) -> bool:
         try:
@@ -27,32 +29,38 @@ class Findings:
         return True
 
 
-def verify_store(store: Store, drop_damaged_traces: bool = False) -> Findings:
-    """Check the whole store. With ``drop_damaged_traces``, give up the days that fail."""
+def verify_store(store: Store, drop_damaged: bool = False) -> Findings:
+    """Check the whole store. With ``drop_damaged``, give up the versions and the days of traces that fail."""
     findings = Findings()
     with store.lock():  # A run would replace trace files under us.
         for folder in sorted(store.path.glob("cells/*/")):
-            findings.passes(partial(_check_versions, store, folder.name, findings))
-        findings.passes(partial(_check_traces, store, findings, drop_damaged_traces))
+            findings.passes(partial(_check_versions, store, folder, findings, drop_damaged))
+        findings.passes(partial(_check_traces, store, findings, drop_damaged))
         findings.passes(partial(read_status, store))
     return findings
 
 
-def _check_versions(store: Store, folder_name: str, findings: Findings) -> None:
-    folder = store.path / "cells" / folder_name
-    pointer = read_record(folder / "current.json", Pointer)
-    entries = pointer.versions if pointer else []
+def _check_versions(store: Store, folder: Path, findings: Findings, drop: bool) -> None:
+    pointer = read_record(folder / "current.json", Pointer) or Pointer(cell_id="")
     # A killed run can leave one version that is not entered yet, but never more.
-    if len(list(folder.glob("v*.json"))) > len(entries) + 1:
+    if len(list(folder.glob(VERSION_FILES))) > len(pointer.versions) + 1:
         findings.damaged.append(
             f"{folder / 'current.json'}: missing or out of date; the next run rebuilds it"
         )
-    for entry in entries:
-        assert pointer is not None
-        findings.versions += 1
-        findings.passes(
+    entries = [entry for entry in pointer.versions if not entry.lost]
+    findings.versions += len(entries)
+    failing = [
+        entry.version
+        for entry in entries
+        if not findings.passes(
             partial(read_checked, store.version_path(pointer.cell_id, entry.version), entry.sha256)
         )
+    ]
+    if drop and (given_up := set(failing) - {pointer.current}):
+        store.give_up(pointer.cell_id, given_up)
+        findings.dropped += len(given_up)
+    if pointer.entry and pointer.entry.lost:
+        findings.passes(partial(store.load, pointer.cell_id))
 
 
 def _check_traces(store: Store, findings: Findings, drop: bool) -> None:
@@ -68,4 +76,5 @@ def _check_traces(store: Store, findings: Findings, drop: bool) -> None:
     }
     if drop and sound != traces.cells:
         traces.cells = {cell_id: parts for cell_id, parts in sound.items() if parts}
+        findings.dropped += findings.traces - sum(map(len, sound.values()))
         traces.commit()

@@ -64,7 +64,7 @@ function lineChart(xs, series, setting) {
       ...values.map((value, at) =>
         svg("circle", { cx: x(xs[at]), cy: y(value), r: 2, class: kind }, svg("title", {}, `${xs[at]}: ${value}`)),
       ),
-      label(LEFT + 2 + 100 * order, TOP - 8, "start", `● ${name}`, kind),
+      label(LEFT + 2 + 124 * order, TOP - 8, "start", `● ${name}`, kind),
     ]),
   );
 }

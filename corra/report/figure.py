@@ -48,10 +48,11 @@ def cell_figure(configuration: Configuration, activity: Activity) -> Figure:
 
 
 def _draw_coactivity(axes: Axes, charts: Charts) -> None:
-    axes.imshow(charts.similarity, cmap="Blues", vmin=0, vmax=1, interpolation="nearest")
+    shades = charts.similarity if charts.similarity.size else np.zeros((1, 1))
+    axes.imshow(shades, cmap="Blues", vmin=0, vmax=1, interpolation="nearest")
     preambles = charts.shown_preambles
     rows, columns = np.nonzero(np.triu(preambles[:, None] == preambles, 1) & (preambles != UNIFORM))
-    axes.scatter(columns, rows, s=300 / len(preambles), color="#d9480f", linewidths=0)
+    axes.scatter(columns, rows, s=300 / max(1, len(preambles)), color="#d9480f", linewidths=0)
     axes.set(title="Who wakes with whom", xlabel="Devices; a dot is a shared preamble", xticks=[], yticks=[])
 
 

@@ -133,4 +133,4 @@ def _charts(configuration: Configuration, activity: Activity, most_shown: int) -
 
 
 def _short(values: Any) -> list[float]:
-    return [float(f"{value:.4g}") or 0 for value in values]
+    return [float(f"{value:.5g}") or 0 for value in values]

@@ -22,7 +22,10 @@ def on_cluster(address: str, groups: list[list[Job]], folder: Path) -> Iterator[
         try:
             runner.client.wait_for_workers(1, _WORKER_WAIT_S)
         except (OSError, ValueError) as error:
-            raise CorraError(f"{address}: no Dask scheduler with a worker answers there ({error})") from None
+            yield from [CorraError(f"{address}: no Dask scheduler with a worker answers ({error})")] * len(
+                groups
+            )
+            return
         batches = [Batch.of(group, folder / f"{index}.planned") for index, group in enumerate(groups)]
         futures = [
             runner.submit(tasks.optimise, {"batch": runner.submit(tasks.estimate, {"batch": batch})})

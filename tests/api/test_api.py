@@ -64,6 +64,7 @@ def test_every_form_of_a_trace_gives_the_same_assignment(tmp_path):
         (saved(tmp_path / "t.parquet", trace), {}),
         (frame.sample(frac=1, random_state=0), {}),
         (frame.set_index("timestamp"), {}),
+        (frame.set_index("timestamp").device_id, {}),
         (renamed, {"device_column": "meter"}),
         (wide, {}),
     ]:
@@ -85,6 +86,12 @@ def test_assignable_ids_are_hashed_like_the_events(monkeypatch):
     allowed = [f"device-{index:02d}" for index in range(55)]
     found = corra.configure(window(0), assignable=allowed, hash_ids=True, **QUICK)
     assert len(set(found.assignment) - set(allowed)) == len(found.assignment) == 55
+
+
+def test_ids_may_be_numbers():
+    frame = pd.DataFrame({"slot": np.arange(400) // 2, "device": [1.0, 2.0] * 200, "cell": 7})
+    found = corra.configure(frame, cell=7, assignable=frame.device, preambles=2)
+    assert (found.cell_id, list(found.assignment)) == ("7", ["1", "2"])
 
 
 def test_several_cells(tmp_path):
@@ -158,6 +165,10 @@ def test_the_baselines_of_fig_2():
         (lambda: corra.configure(object()), "array of numbers"),
         (lambda: corra.configure(FIG_2, preamble=4), "did you mean 'preambles'"),
         (lambda: corra.configure(FIG_2.moments(), algorithm=1), "only Algorithm 2"),
+        (lambda: corra.configure(FIG_2, current="config.json"), "expected a Configuration, not str"),
+        (lambda: corra.score(FIG_2, FIG_2), "expected a Configuration"),
+        (lambda: corra.configure(FIG_2, assignable=5), "collection of device ids"),
+        (lambda: corra.configure(FIG_2, assignable=pd.DataFrame({"id": [1]})), "not DataFrame"),
         (lambda: JointDistribution([[1]], [0.5]), "add up to 1"),
         (lambda: JointDistribution([[1, 0]], [1], ["a", "a"]), "2 distinct device ids"),
         (lambda: JointDistribution.from_dense([0.5, 0.25, 0.25]), r"2\^K"),

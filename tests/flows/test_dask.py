@@ -39,3 +39,10 @@ def test_a_worker_killed_mid_run_changes_no_configuration(corra, prefect_api, tm
     local, cluster = Store(tmp_path / "local"), Store(tmp_path / "cluster")
     assert len(cluster.cells()) == len(cells)
     assert [cluster.load(cell) for cell in cluster.cells()] == [local.load(cell) for cell in local.cells()]
+
+
+def test_a_cluster_that_is_away_fails_its_cells_and_the_run_is_recorded(corra, tmp_path):
+    trace = saved(tmp_path / "trace.parquet", models.groups(slots=9))
+    result = corra("run", trace, "--store", "store", "--dask", f"tcp://127.0.0.1:{free_port()}")
+    assert (result.returncode, "no Dask scheduler" in result.stderr) == (1, True)
+    assert "with failures" in corra("status", "--store", "store").stdout

@@ -199,6 +199,42 @@ def test_changed_options_give_a_new_version_with_matched_labels(first, algorithm
     assert decision.configuration.provenance.changes.moved < 45
 
 
+def test_a_longer_list_of_assignable_devices_moves_nobody(algorithm):
+    names, options = [f"device-{index:02d}" for index in range(60)], QUICK | {"algorithm": algorithm}
+    current = corra.configure(window(0), assignable=names[:55], **options)
+    new = corra.configure(window(0), assignable=names[:56], current=current, max_moves=0, seed=3, **options)
+    assert (new.provenance.changes.moved, new.provenance.changes.added) == (0, 1)
+    assert new.evidence.throughput == pytest.approx(true_throughput(new, 60, 10, 0.25, 1), rel=0.08)
+    assert corra.configure(window(1, slots=9), fairness=0.3, current=new, **options) is new
+
+
+def test_turning_the_gate_on_judges_an_ungated_version():
+    trace = models.independent(100, 0.03, 150)
+    overfitted = corra.configure(trace, holdout=0, **QUICK)
+    assert overfitted.assignment
+    assert not corra.configure(trace, current=overfitted, **QUICK).assignment
+
+
+def test_earlier_history_helps_a_cell_that_had_too_little_data():
+    snippet = corra.configure(window(1, slots=20), **QUICK)
+    assert next_decision(snippet, window(0), window(1, slots=20)).configuration.assignment
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "reason"),
+    [
+        (lambda trace: trace, {"assignable": ["nobody"]}, "none of the cell's devices is in the list"),
+        (lambda trace: trace, {"preambles": 1}, "one preamble there is nothing to assign; barring raises"),
+        (lambda trace: trace.set_column(1, "device_id", pa.nulls(len(trace), pa.string())), {}, "anonymous"),
+    ],
+)
+def test_the_reason_for_no_assignment_is_the_real_one(change, options, reason):
+    trace = change(window(0))
+    found = corra.configure(trace, **QUICK | options)
+    assert reason in found.reason
+    assert len(corra.plot(found, trace).axes) == 3
+
+
 def test_sizing_finds_the_least_preambles_that_match_standard_access():
     evidence = corra.configure(window(0), preambles=20, starts=2).evidence
     curve, least = (

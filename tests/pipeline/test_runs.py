@@ -85,6 +85,25 @@ def test_a_stray_time_in_the_future_moves_neither_window_nor_retention(tmp_path)
     assert len(Traces(Store(tmp_path / "store")).cells["default"]) == 2
 
 
+def test_a_long_clock_fault_costs_no_trace(tmp_path):
+    fault = models.groups(slots=500, start=datetime(2199, 1, 1, tzinfo=UTC))
+    now = models.groups(slots=500, start=datetime.now(UTC) - timedelta(days=1))
+    run_stages(tmp_path / "store", saved(tmp_path / "t.parquet", now, fault), window="7d", retention="7d")
+    assert sum(part.events for part in Traces(Store(tmp_path / "store")).cells["default"]) == 2 * len(now)
+
+
+def test_a_stray_later_time_does_not_freeze_a_cell(tmp_path):
+    stray = models.groups(2, 2, 1.0, 1, start=START + timedelta(days=199))
+    run_stages(tmp_path / "store", saved(tmp_path / "0.parquet", window(0), stray))
+    status = run_stages(tmp_path / "store", saved(tmp_path / "1.parquet", window(1, grouping=2)))
+    assert decisions(status) == {"default": ("published", 2)}
+
+
+def test_slot_and_preambles_stay_when_nothing_sets_them(tmp_path):
+    run_stages(tmp_path / "store", saved(tmp_path / "0.parquet", window(0)), options=QUICK | {"slot": "20ms"})
+    assert decisions(run_stages(tmp_path / "store", options={})) == {"default": ("kept", 1)}
+
+
 def test_a_damaged_trace_is_named_and_the_other_cells_go_on(store, tmp_path, cli):
     path = part_path(Store(store), "a", Traces(Store(store)).cells["a"][0])
     path.write_bytes(path.read_bytes()[:-9])
@@ -95,9 +114,10 @@ def test_a_damaged_trace_is_named_and_the_other_cells_go_on(store, tmp_path, cli
     checked = cli("verify", "--store", store)
     assert checked.status == 1
     assert path.name in checked.err and path.name in status.cells[0].reason
-    cli("verify", "--store", store, "--drop-damaged-traces")
+    assert "Gave up 1" in cli("verify", "--store", store, "--drop-damaged").out
     assert cli("verify", "--store", store).status == 0
-    assert decisions(run_stages(store))["a"] == ("published", 2)
+    assert decisions(run_stages(store, tmp_path / "0.parquet"))["a"] == ("published", 2)
+    assert Store(store).load("a").provenance.activations == len(window(0)) + len(window(1))
 
 
 @pytest.mark.parametrize("name", ["v000001.json", "current.json"])
@@ -107,6 +127,7 @@ def test_a_damaged_version_fails_only_its_cell(store, tmp_path, cli, name):
     assert decisions(run_stages(store, both)) == {"a": ("failed", None), "b": ("published", 2)}
     assert f"cells/a/{name}: damaged" in cli("verify", "--store", store).err
     assert cli("show", "--store", store, "--cell", "b").status == 0
+    assert "\nb " in cli("versions", "--store", store).out
 
 
 def test_a_cell_that_failed_is_tried_again(store, changed, monkeypatch):

@@ -42,6 +42,8 @@ def test_a_cell_overrides_the_options_and_flags_override_both(tmp_path):
     ("text", "message"),
     [
         ("[options]\npreamble = 4", "options: unknown key 'preamble'; did you mean 'preambles'"),
+        ("preambles = 4", r"'preambles' belongs under \[options\]"),
+        ("[schedule]\ncron = '* * * * *'\ntimezone = 'Rome'", "schedule.timezone: 'Rome' is not a time zone"),
         ("windw = '7d'", "unknown key 'windw'; did you mean 'window'"),
         (
             "[cells.x]\nbarring-only = true",

@@ -98,6 +98,27 @@ def test_a_lost_pointer_is_named_and_rebuilt(store):
     assert store.load("c", 2).barring_factor == 0.5
 
 
+def test_a_rebuilt_pointer_skips_lost_versions_and_keeps_their_numbers(store):
+    for factor in (0.1, 0.2, 0.3, 0.4):
+        store.publish(configuration(barring_factor=factor))
+    store.version_path("c", 2).write_text("junk")
+    store.version_path("c", 3).unlink()
+    (store.cell_folder("c") / "current.json").unlink()
+    assert [entry.lost for entry in store.finish_publishing("c").versions] == [False, True, True, False]
+    assert (store.load().barring_factor, verify_store(store).damaged) == (0.4, [])
+    with pytest.raises(StoreError, match="lost"):
+        store.rollback("c", 2)
+    assert store.publish(configuration()).current == 5
+
+
+def test_only_a_version_that_is_not_current_can_be_given_up(store):
+    for version in (1, 2):
+        store.publish(configuration())
+        store.version_path("c", version).write_text("junk")
+    assert verify_store(store, drop_damaged=True).dropped == 1
+    assert ["v000002" in line for line in verify_store(store).damaged] == [True]
+
+
 def test_a_changed_version_is_named_and_not_served(store):
     store.publish(configuration())
     path = store.version_path("c", 1)
