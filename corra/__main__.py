@@ -1,5 +1,5 @@
 """``python -m corra``."""
 
-from corra.cli.main import main
+from corra.cli.main import run_and_exit
 
-raise SystemExit(main())
+run_and_exit()

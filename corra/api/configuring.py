@@ -64,8 +64,13 @@ def configure_cells(data: Data, *, assignable: Assignable = None, **options: Any
     if isinstance(data, JointDistribution | PairwiseMoments):
         return [configure(data, assignable=assignable, **options)]
     settings, read, allowed = _prepare(data, assignable, options)
-    waiting = dict(enumerate(cells_of(data, read, settings.slot_ns)))
-    count = len(waiting)
+    return configure_each(cells_of(data, read, settings.slot_ns), settings, allowed)
+
+
+def configure_each(cells: list[Any], settings: Options, allowed: pa.Array | None) -> list[Configuration]:
+    """A first configuration for each cell's events or activity. ``cells`` is emptied."""
+    waiting, count = dict(enumerate(cells)), len(cells)
+    cells.clear()
 
     def configure_one(index: int) -> Configuration:
         log.info("cell %d of %d", index + 1, count)

@@ -1,8 +1,10 @@
 """The ``corra`` command: its table of commands, and how failures are shown."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
 from pydantic import ValidationError
@@ -37,6 +39,9 @@ COMMANDS = (
 )
 """Each is a module of this package and a function in it."""
 
+_OBJECTS_PER_COLLECTION = 50_000
+"""At Python's default of 700, a good part of importing numba or Prefect is garbage collection."""
+
 app = App(
     name="corra",
     help="Give devices that wake together different preambles, and set the cell's barring factor.",
@@ -50,6 +55,8 @@ for order, command in enumerate(COMMANDS):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0, 1 for a failure, or 2 for a wrong command line."""
+    # corra has threads of its own, and BLAS's would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     show_notices()
     try:
         status = app(arguments, print_error=False, exit_on_error=False) or 0
@@ -68,6 +75,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("out of memory; take a shorter window or fewer cells at a time", 1)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
+
+
+def run_and_exit() -> NoReturn:
+    """The program's entry point."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    status = main()
+    gc.freeze()  # Or Python would search everything for cycles on its way out.
+    sys.exit(status)
 
 
 def _usage_message(error: CycloptsError) -> str:

@@ -1,6 +1,5 @@
 """``corra run`` and ``corra serve``: the commands that use Prefect."""
 
-import gc
 import os
 import signal
 import sys
@@ -58,7 +57,6 @@ def run_once(settings_file: Path | None, overrides: dict[str, Any]) -> "Report":
         from corra_flows.pipeline import RunFailed, run_flow
         from corra_flows.servers import any_server
 
-        gc.freeze()  # Or each full collection would walk the million objects of Prefect's import.
         with any_server():
             state = run_flow(settings_file and str(settings_file), overrides, return_state=True)
             result: Any = state.result(raise_on_failure=False)

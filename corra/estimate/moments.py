@@ -60,6 +60,17 @@ def pairwise_moments(patterns: Patterns, form: Form | None = None) -> Moments:
     return Moments(activations(patterns), pairs, crowds, wakeups(crowds), patterns.slots)
 
 
+def extended(moments: Moments, later: Patterns, whole: Patterns) -> Moments:
+    """The moments of ``whole``, given those of all of its slots but the ``later`` ones."""
+    if not (moments.pairs.dense and _suits_dense(whole)):
+        return pairwise_moments(whole)
+    counts = count_matrix(later)
+    counts += moments.pairs.counts.reshape(counts.shape)
+    return moments._replace(
+        singles=moments.singles + activations(later), pairs=_dense_pairs(counts), slots=whole.slots
+    )
+
+
 def moments_from_matrix(matrix: Floats) -> Moments:
     """Moments from a symmetric matrix of p_kl that has p_k on its diagonal."""
     crowds = from_matrix(np.zeros((0, len(matrix)), np.bool_), np.zeros(0), 1.0)

@@ -104,34 +104,44 @@ def _add_unassigned(patterns: Patterns, assignment: Ints, uniform: Longs) -> Non
             uniform[row] += assignment[device] == UNIFORM
 
 
-@lean_kernel
-def clear_loads(loads: Longs, members: Ints, assignment: Ints) -> None:
-    """Zero the loads after a slot with these members, in whichever way is quicker."""
-    if len(members) * 8 > len(loads):
-        loads[:] = 0
-    else:
-        for device in members:
-            loads[assignment[device]] = 0
-
-
 @kernel
 def _count_loads(
     patterns: Patterns, assignment: Ints, preambles: int, uniform: Longs, runs: Longs, first: int, stop: int
 ) -> Floats:
-    """Count the preambles that reach each load; those at exactly that load follow by differences."""
     counts = np.zeros(runs[-1])
-    loads = np.zeros(preambles + 1, np.int64)  # UNIFORM indexes the spare last entry.
+    loads = np.zeros(preambles + 1, np.int64)  # Uniform devices count in the spare last entry.
     for row in range(first, stop):
         members = patterns.members[patterns.starts[row] : patterns.starts[row + 1]]
-        run, count = runs[uniform[row]], patterns.counts[row]
-        counts[run] += preambles * count
+        at_load, count = counts[runs[uniform[row]] :], patterns.counts[row]
         for device in members:
-            preamble = assignment[device]
-            if preamble != UNIFORM:
-                loads[preamble] += 1
-                counts[run + loads[preamble]] += count
-        clear_loads(loads, members, assignment)
-    for run in range(len(runs) - 1):
-        for term in range(runs[run], runs[run + 1] - 1):
-            counts[term] -= counts[term + 1]
+            preamble = assignment[np.uint32(device)]
+            loads[np.uint32(preambles if preamble == UNIFORM else preamble)] += 1
+        loads[-1] = 0
+        if len(members) * 8 > preambles and _count_low_loads(loads[:-1], count, at_load):
+            continue
+        idle = preambles
+        for device in members:  # Each loaded preamble is counted, and cleared, at its first device.
+            load = loads[assignment[device]]
+            if load:
+                at_load[load] += count
+                loads[assignment[device]] = 0
+                idle -= 1
+        at_load[0] += idle * count
     return counts
+
+
+@lean_kernel
+def _count_low_loads(loads: Longs, count: float, at_load: Floats) -> bool:
+    """If all loads are low, count and clear them in a vectorised pass per load, and say so."""
+    most = 0
+    for preamble in range(len(loads)):
+        most = max(most, loads[preamble])
+    if most > 8:
+        return False
+    for load in range(most + 1):
+        found = 0
+        for preamble in range(len(loads)):
+            found += loads[preamble] == load
+        at_load[load] += found * count
+    loads[:] = 0
+    return True

@@ -6,7 +6,6 @@ import numpy as np
 
 from corra.estimate.patterns import Patterns
 from corra.formula.access import UNIFORM, Chances, Solution, fixed_success, tabulate, uniform_success
-from corra.formula.profile import clear_loads
 from corra.kernels import Floats, Ints, kernel
 from corra.threads import parallel_map
 
@@ -39,28 +38,32 @@ def _add_up(
     patterns: Patterns, assignment: Ints, chances: Chances, by_pattern: Floats, first: int, stop: int
 ) -> Floats:
     by_device = np.zeros(patterns.devices + 1)
-    loads = np.zeros(chances.preambles + 1, np.int64)  # UNIFORM indexes the spare last entry.
+    loads = np.zeros(chances.preambles + 1, np.int64)  # Uniform devices count in the spare last entry.
+    chosen = np.empty(len(chances.barred), np.uint32)
     for row in range(first, stop):
         members = patterns.members[patterns.starts[row] : patterns.starts[row + 1]]
         count = patterns.counts[row]
-        for device in members:
-            loads[assignment[device]] += 1
-        uniform = loads[UNIFORM] + patterns.anonymous[row]
+        for place in range(len(members)):
+            fixed = assignment[np.uint32(members[place])]
+            chosen[place] = chances.preambles if fixed == UNIFORM else fixed
+            loads[chosen[place]] += 1
+        uniform = loads[-1] + patterns.anonymous[row]
         each_uniform = 0.0
         if uniform:
             for load in loads[:-1]:
                 each_uniform += count * uniform_success(chances, load, uniform)
         total = patterns.anonymous[row] * each_uniform
         by_device[-1] += total
-        for device in members:
-            preamble = assignment[device]
+        alone = count * fixed_success(chances, 1, uniform)
+        for place in range(len(members)):
             won = each_uniform
-            if preamble != UNIFORM:
-                won = count * fixed_success(chances, loads[preamble], uniform)
-            by_device[device] += won
+            if chosen[place] < chances.preambles:
+                won = alone * chances.barred[np.uint64(loads[chosen[place]] - 1)]
+            by_device[np.uint32(members[place])] += won
             total += won
         by_pattern[row] = total
-        clear_loads(loads, members, assignment)
+        for preamble in chosen[: len(members)]:
+            loads[preamble] = 0
     return by_device
 
 

@@ -31,21 +31,26 @@ class LoadTable(NamedTuple):
     assignment: Ints
     uniform: Longs
     loads: Ints
+    """Preambles × patterns."""
     gains: Floats
+    """Patterns × preambles."""
     chances: Chances
+    steps: Floats
+    """f(c + 1) − f(c), for patterns in which no device picks uniformly."""
 
 
 def load_table(patterns: Patterns, woken: Wakeups, solution: Solution, preambles: int) -> LoadTable:
     """Tabulate a solution. The table shares its assignment, which sweeps change in place."""
-    shape = patterns.rows, preambles
+    chances = chances_for(patterns, preambles, solution.barring_factor)
     table = LoadTable(
         patterns,
         woken,
         solution.assignment,
         count_uniform(patterns, solution.assignment),
-        np.zeros(shape, np.int32),
-        np.empty(shape),
-        chances_for(patterns, preambles, solution.barring_factor),
+        np.zeros((preambles, patterns.rows), np.int32),
+        np.empty((patterns.rows, preambles)),
+        chances,
+        np.empty(len(chances.barred) - 1),
     )
     _fill(table)
     return table
@@ -57,45 +62,64 @@ def algorithm1(
     """Run the paper's Algorithm 1 from ``start`` to a stationary point."""
     solution, free = Solution(start.copy(), NO_BARRING), unanchored(patterns.devices)
     table = load_table(patterns, woken, solution, preambles)
-    while True:
-        moved = sweep(table, free, NO_LEDGER, 0.0, rng)
+    first = True
+    while sweep(table, free, NO_LEDGER, 0.0, rng) or first:
+        first = False
         factor = best_barring(load_profile(patterns, solution.assignment, preambles), continuous=True)
         if factor != solution.barring_factor:
             solution = Solution(solution.assignment, factor)
             table = load_table(patterns, woken, solution, preambles)
-        elif not moved:
-            return solution
+    return solution
 
 
 @lean_kernel
 def _gain(chances: Chances, load: int, uniform: int) -> float:
+    """What one more device adds to a preamble with this load."""
     return preamble_yield(chances, load + 1, uniform) - preamble_yield(chances, load, uniform)
 
 
 @lean_kernel
 def _fill(table: LoadTable) -> None:
-    patterns, chances, loads, gains = table.patterns, table.chances, table.loads, table.gains
+    patterns, loads, gains = table.patterns, table.loads, table.gains
+    for load in range(len(table.steps)):
+        table.steps[load] = _gain(table.chances, load, 0)
     for row, count in enumerate(patterns.counts):
-        gains[row, :] = count * _gain(chances, 0, table.uniform[row])
+        gains[row, :] = count * _gain(table.chances, 0, table.uniform[row])
         for device in patterns.members[patterns.starts[row] : patterns.starts[row + 1]]:
             preamble = table.assignment[device]
             if preamble != UNIFORM:
-                loads[row, preamble] += 1
-                gains[row, preamble] = count * _gain(chances, loads[row, preamble], table.uniform[row])
+                loads[preamble, row] += 1
+                gains[row, preamble] = count * _gain(table.chances, loads[preamble, row], table.uniform[row])
 
 
 @lean_kernel
 def device_scores(table: LoadTable, device: int, scores: Floats) -> None:
     """Fill ``scores`` with Q[device, :] × slots."""
-    chances, counts, loads, gains = table.chances, table.patterns.counts, table.loads, table.gains
+    rows = table.woken.rows[table.woken.starts[device] : table.woken.starts[device + 1]]
+    _add_rows(table.gains, rows, scores)
     own, staying = table.assignment[device], 0.0
-    scores[:] = 0.0
-    for row in table.woken.rows[table.woken.starts[device] : table.woken.starts[device + 1]]:
-        gain = gains[row]
-        for preamble in range(len(scores)):
-            scores[preamble] += gain[preamble]
-        staying += counts[row] * _gain(chances, loads[row, own] - 1, table.uniform[row])
+    counts, on_own, steps, uniform = table.patterns.counts, table.loads[own], table.steps, table.uniform
+    for signed_row in rows:
+        row = np.uint32(signed_row)
+        others = np.uint32(on_own[row] - 1)
+        step = _gain(table.chances, int(others), uniform[row]) if uniform[row] else steps[others]
+        staying += counts[row] * step
     scores[own] = staying
+
+
+@lean_kernel
+def _add_rows(table: Floats, rows: Ints, sums: Floats) -> None:
+    """``sums[:] = table[rows].sum(axis=0)``, eight rows at a time so that their reads overlap."""
+    sums[:] = 0.0
+    eights = len(rows) & -8
+    for at in range(0, eights, 8):
+        a, b, c, d = table[rows[at]], table[rows[at + 1]], table[rows[at + 2]], table[rows[at + 3]]
+        e, f, g, h = table[rows[at + 4]], table[rows[at + 5]], table[rows[at + 6]], table[rows[at + 7]]
+        for n in range(len(sums)):
+            sums[n] += ((a[n] + b[n]) + (c[n] + d[n])) + ((e[n] + f[n]) + (g[n] + h[n]))
+    for row in rows[eights:]:
+        for n in range(len(sums)):
+            sums[n] += table[row, n]
 
 
 @kernel
@@ -130,10 +154,10 @@ def sweep(
         if target != own:
             assignment[device] = target
             for row in rows:
-                loads[row, own] -= 1
-                loads[row, target] += 1
-                gains[row, own] = patterns.counts[row] * _gain(chances, loads[row, own], uniform[row])
-                gains[row, target] = patterns.counts[row] * _gain(chances, loads[row, target], uniform[row])
+                loads[own, row] -= 1
+                loads[target, row] += 1
+                gains[row, own] = patterns.counts[row] * _gain(chances, loads[own, row], uniform[row])
+                gains[row, target] = patterns.counts[row] * _gain(chances, loads[target, row], uniform[row])
             spare += away(anchor, device, own) - away(anchor, device, target)
             moves += 1
     return moves

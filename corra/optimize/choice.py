@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from corra.estimate.moments import Moments, pairwise_moments
+from corra.estimate.moments import Moments, extended, pairwise_moments
 from corra.estimate.patterns import Patterns, distinct
 from corra.limits import MAX_TABLE, check_limit
 from corra.options import Options
@@ -47,7 +47,7 @@ def estimate(patterns: Patterns, options: Options, where: str) -> Estimate:
     return Estimate(algorithm, reason, patterns, pairwise_moments(patterns))
 
 
-def estimate_again(earlier: Estimate, patterns: Patterns) -> Estimate:
-    """Make the same kind of estimate from other slots."""
-    patterns = distinct(patterns) if earlier.algorithm == "1" else patterns
-    return Estimate(earlier.algorithm, earlier.reason, patterns, pairwise_moments(patterns))
+def estimate_again(earlier: Estimate, later: Patterns, whole: Patterns) -> Estimate:
+    """Make the same kind of estimate from the ``whole`` window: the earlier slots and the ``later`` ones."""
+    patterns = distinct(whole) if earlier.algorithm == "1" else whole
+    return Estimate(earlier.algorithm, earlier.reason, patterns, extended(earlier.moments, later, patterns))

@@ -52,7 +52,7 @@ def light_effort(estimate: Estimate, preambles: int) -> Effort:
     pair_work = full_effort(estimate, preambles, 1).pair_work // 10
     if pair_work < _FEWEST_VISITS * estimate.patterns.devices * preambles:
         pair_work = 0
-    return Effort(1, pair_work, 0, _sweeps(estimate, _SWEEP_WORK // 5, 2))
+    return Effort(1, pair_work, 0, _sweeps(estimate, _SWEEP_WORK // 20, 2))
 
 
 def _sweeps(estimate: Estimate, work: int, fewest: int) -> int:

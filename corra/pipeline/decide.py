@@ -138,7 +138,7 @@ def _gated(study: Study, since: Comparison | None) -> Decision:
 
 def _refit(study: Study, problem: Problem, candidate: Solution) -> tuple[Solution | None, Problem]:
     """Search the whole window, starting from the gated candidate."""
-    estimate = estimate_again(problem.estimate, study.activity.patterns)
+    estimate = estimate_again(problem.estimate, study.held_out.patterns, study.activity.patterns)
     whole = problem_of(study, estimate, study.on_air, problem.caution)
     # After a change of options the candidate was found afresh, since the version on air knew the hold-out.
     earlier = None if whole.anchored and not problem.anchored else candidate.assignment

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from corra import models
 from corra.estimate import moments as moments_module
 from corra.estimate import pair_counts
-from corra.estimate.moments import moments_to_matrix, pairwise_moments
+from corra.estimate.moments import extended, moments_to_matrix, pairwise_moments
 from corra.estimate.patterns import Patterns, activations, distinct, offsets, to_matrix, wakeups
 from corra.formula.approximation import conflicts
 from corra.optimize.algorithm2 import algorithm2, crowd_loads, device_conflicts
@@ -43,6 +43,15 @@ def test_dense_moments_equal_the_twin(cell, as_a_trace):
         cell.counts = np.ones(len(cell.active))
     found = moments_to_matrix(pairwise_moments(cell.patterns, "dense"))
     assert found == pytest.approx(naive.moments(cell.active, cell.p))
+
+
+@given(tiny_cells, forms)
+def test_extended_moments_equal_those_of_the_whole(cell, form):
+    whole, assignment = cell.patterns, cell.assignment()
+    earlier, later = whole.between(0, whole.rows // 2, 1), whole.between(whole.rows // 2, whole.rows, 1)
+    found, expected = extended(pairwise_moments(earlier, form), later, whole), pairwise_moments(whole)
+    assert (found.singles.tolist(), found.slots) == (expected.singles.tolist(), expected.slots)
+    assert conflicts(found, assignment, cell.preambles) == conflicts(expected, assignment, cell.preambles)
 
 
 @given(tiny_cells, forms)

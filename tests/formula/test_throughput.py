@@ -20,6 +20,14 @@ def test_throughput_equals_the_triple_sum(cell, eps):
     assert expected <= ceiling(cell.patterns, cell.preambles) + 1e-12
 
 
+@pytest.mark.parametrize(("devices", "preambles"), [(30, 2), (4, 40)], ids=["high loads", "idle preambles"])
+def test_crowded_and_sparse_slots_equal_the_triple_sum(devices, preambles):
+    cell = tiny(1, devices, preambles)
+    assignment = cell.rng.integers(-1, 2, devices, dtype=np.int32)
+    expected = naive.throughput(cell.active, cell.p, naive.selection(assignment, preambles), 0.2)
+    assert load_profile(cell.patterns, assignment, preambles).throughput(0.2) == pytest.approx(expected)
+
+
 @given(tiny_cells, factors)
 def test_uniform_choice_equals_the_triple_sum(cell, eps):
     expected = naive.throughput(
