@@ -4,11 +4,12 @@ The kernels release the GIL, so threads are enough. Calls may nest (cells, then 
 a call takes only the cores that are idle, and its caller always works too.
 """
 
+import operator
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from corra.errors import InputError
 
@@ -74,6 +75,12 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> list[
     if errors:
         raise errors[min(errors)]
     return [results[index] for index in range(len(results))]
+
+
+def side_by_side(one: Callable[[], Item], other: Callable[[], Result]) -> tuple[Item, Result]:
+    """Do two different things at once, if a core is idle."""
+    first, second = parallel_map(operator.call, (one, other))
+    return cast(Item, first), cast(Result, second)
 
 
 def map_cells(

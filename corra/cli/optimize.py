@@ -18,7 +18,8 @@ def optimize(
         from corra.ingest.read import read_device_list, read_events
 
         assignable = read_device_list(options.assignable, read) if options.assignable else None
-        with ThreadPoolExecutor(1) as background:  # numba loads while Arrow reads, which needs no GIL.
+        # numba loads while Arrow reads, which needs no GIL.
+        with ThreadPoolExecutor(1) as background:
             background.submit(_load_kernels)
             cells = read_events(paths, read, options.slot_ns)
         from corra.api.configuring import configure_each

@@ -21,7 +21,7 @@ SCHEMA = pa.schema([("timestamp", TIME_TYPE), ("device_id", pa.string()), ("cell
 """A batch of events. A null ``device_id`` is an anonymous access, and a null or absent ``cell_id`` is the
 default cell. Readers may leave either id dictionary-encoded."""
 
-_MERGE_AT = 4_000_000
+_MERGE_AT = 16_000_000
 """Batch dictionaries are merged once they hold this many ids, which bounds the memory for text."""
 
 

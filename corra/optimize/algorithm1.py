@@ -24,33 +24,37 @@ from corra.radio import NO_BARRING
 
 
 class LoadTable(NamedTuple):
-    """An assignment's loads, and what one more device on each preamble would add in each pattern."""
+    """An assignment's loads, and what a device on each preamble adds in each pattern."""
 
     patterns: Patterns
     woken: Wakeups
     assignment: Ints
+    chances: Chances
     uniform: Longs
     loads: Ints
     """Preambles × patterns."""
-    gains: Floats
-    """Patterns × preambles."""
-    chances: Chances
-    steps: Floats
-    """f(c + 1) − f(c), for patterns in which no device picks uniformly."""
+    staying: Floats
+    """Preambles × patterns: what each of the devices that are there adds."""
+    joining: Floats
+    """Patterns × preambles: what one more would add."""
 
 
 def load_table(patterns: Patterns, woken: Wakeups, solution: Solution, preambles: int) -> LoadTable:
     """Tabulate a solution. The table shares its assignment, which sweeps change in place."""
-    chances = chances_for(patterns, preambles, solution.barring_factor)
+    assignment, shape = solution.assignment, (preambles, patterns.rows)
+    chances, uniform = (
+        chances_for(patterns, preambles, solution.barring_factor),
+        count_uniform(patterns, assignment),
+    )
     table = LoadTable(
         patterns,
         woken,
-        solution.assignment,
-        count_uniform(patterns, solution.assignment),
-        np.zeros((preambles, patterns.rows), np.int32),
-        np.empty((patterns.rows, preambles)),
+        assignment,
         chances,
-        np.empty(len(chances.barred) - 1),
+        uniform,
+        np.zeros(shape, np.int32),
+        np.zeros(shape),
+        np.empty(shape[::-1]),
     )
     _fill(table)
     return table
@@ -73,38 +77,49 @@ def algorithm1(
 
 
 @lean_kernel
-def _gain(chances: Chances, load: int, uniform: int) -> float:
-    """What one more device adds to a preamble with this load."""
-    return preamble_yield(chances, load + 1, uniform) - preamble_yield(chances, load, uniform)
+def _steps(chances: Chances, load: int, uniform: int) -> tuple[float, float]:
+    """f(c) − f(c − 1) and f(c + 1) − f(c), for a preamble with load c."""
+    fewer, more = (
+        preamble_yield(chances, max(load - 1, 0), uniform),
+        preamble_yield(chances, load + 1, uniform),
+    )
+    now = preamble_yield(chances, load, uniform)
+    return now - fewer, more - now
 
 
 @lean_kernel
 def _fill(table: LoadTable) -> None:
-    patterns, loads, gains = table.patterns, table.loads, table.gains
-    for load in range(len(table.steps)):
-        table.steps[load] = _gain(table.chances, load, 0)
+    patterns, loads, staying, joining = table.patterns, table.loads, table.staying, table.joining
     for row, count in enumerate(patterns.counts):
-        gains[row, :] = count * _gain(table.chances, 0, table.uniform[row])
+        joining[row, :] = count * _steps(table.chances, 0, table.uniform[row])[1]
         for device in patterns.members[patterns.starts[row] : patterns.starts[row + 1]]:
             preamble = table.assignment[device]
             if preamble != UNIFORM:
                 loads[preamble, row] += 1
-                gains[row, preamble] = count * _gain(table.chances, loads[preamble, row], table.uniform[row])
+                last, next_one = _steps(table.chances, loads[preamble, row], table.uniform[row])
+                staying[preamble, row], joining[row, preamble] = count * last, count * next_one
+
+
+@lean_kernel
+def _shift(table: LoadTable, rows: Ints, preamble: int, change: int) -> None:
+    """Change a preamble's load in these patterns."""
+    counts, loads, staying = table.patterns.counts, table.loads[preamble], table.staying[preamble]
+    for row in rows:
+        loads[row] += change
+        last, next_one = _steps(table.chances, loads[row], table.uniform[row])
+        staying[row], table.joining[row, preamble] = counts[row] * last, counts[row] * next_one
 
 
 @lean_kernel
 def device_scores(table: LoadTable, device: int, scores: Floats) -> None:
     """Fill ``scores`` with Q[device, :] × slots."""
     rows = table.woken.rows[table.woken.starts[device] : table.woken.starts[device + 1]]
-    _add_rows(table.gains, rows, scores)
-    own, staying = table.assignment[device], 0.0
-    counts, on_own, steps, uniform = table.patterns.counts, table.loads[own], table.steps, table.uniform
-    for signed_row in rows:
-        row = np.uint32(signed_row)
-        others = np.uint32(on_own[row] - 1)
-        step = _gain(table.chances, int(others), uniform[row]) if uniform[row] else steps[others]
-        staying += counts[row] * step
-    scores[own] = staying
+    _add_rows(table.joining, rows, scores)
+    own, total = table.assignment[device], 0.0
+    staying = table.staying[own]
+    for row in rows:
+        total += staying[np.uint32(row)]
+    scores[own] = total
 
 
 @lean_kernel
@@ -131,7 +146,6 @@ def sweep(
     Above zero ``temperature`` the preamble is drawn in proportion to exp(score / temperature) instead.
     """
     patterns, assignment, chances = table.patterns, table.assignment, table.chances
-    loads, gains, uniform = table.loads, table.gains, table.uniform
     scores = np.empty(chances.preambles)
     moves, spare = 0, spare_moves(anchor, assignment)
     for device in range(patterns.devices):
@@ -153,11 +167,8 @@ def sweep(
             target = pick(scores, own, rng)
         if target != own:
             assignment[device] = target
-            for row in rows:
-                loads[own, row] -= 1
-                loads[target, row] += 1
-                gains[row, own] = patterns.counts[row] * _gain(chances, loads[own, row], uniform[row])
-                gains[row, target] = patterns.counts[row] * _gain(chances, loads[target, row], uniform[row])
+            _shift(table, rows, own, -1)
+            _shift(table, rows, target, 1)
             spare += away(anchor, device, own) - away(anchor, device, target)
             moves += 1
     return moves

@@ -17,14 +17,18 @@ class CrowdLoads(NamedTuple):
 
     moments: Moments
     assignment: Ints
+    preambles: int
     loads: NDArray[np.unsignedinteger]
+    """Crowds × preambles, padded to whole vector registers."""
 
 
 def crowd_loads(moments: Moments, assignment: Ints, preambles: int) -> CrowdLoads:
     """Tabulate an assignment. The table shares it, and sweeps change it in place."""
     # A sweep visits the rows in no order, so the narrowest type that fits keeps the most of them in cache.
     narrowest = np.min_scalar_type(moments.crowds.sizes.max(initial=0))
-    table = CrowdLoads(moments, assignment, np.zeros((moments.crowds.rows, preambles), narrowest))
+    table = CrowdLoads(
+        moments, assignment, preambles, np.zeros((moments.crowds.rows, -(-preambles // 32) * 32), narrowest)
+    )
     _fill(table)
     return table
 
@@ -54,7 +58,7 @@ def _fill(table: CrowdLoads) -> None:
 def device_conflicts(table: CrowdLoads, device: int, totals: Floats) -> None:
     """Fill ``totals`` with the sums of (16) × slots: the device's conflicts on each preamble.
 
-    ``totals`` has a spare last entry, which ``UNIFORM`` indexes.
+    ``totals`` is as wide as the loads, plus a spare last entry that ``UNIFORM`` indexes.
     """
     pairs, woken, assignment = table.moments.pairs, table.moments.crowd_wakeups, table.assignment
     totals[:] = 0.0
@@ -65,13 +69,15 @@ def device_conflicts(table: CrowdLoads, device: int, totals: Floats) -> None:
     else:
         for entry, other in enumerate(pairs.partners[pairs.starts[device] : pairs.starts[device + 1]]):
             totals[assignment[other]] += together[entry]
-    itself, counts, loads = 0.0, table.moments.crowds.counts, table.loads
-    for row in woken.rows[woken.starts[device] : woken.starts[device + 1]]:
+    rows, own = woken.rows[woken.starts[device] : woken.starts[device + 1]], assignment[device]
+    staying, counts, loads = totals[own], table.moments.crowds.counts, table.loads
+    for row in rows:  # This short loop comes first, so that all the rows are fetched from memory at once.
+        staying += counts[row] * (loads[row, own] - 1.0)
+    for row in rows:
         count, load = counts[row], loads[row]
         for preamble in range(len(load)):
             totals[preamble] += count * load[preamble]
-        itself += count
-    totals[assignment[device]] -= itself
+    totals[own] = staying
 
 
 @kernel
@@ -81,8 +87,8 @@ def sweep(table: CrowdLoads, anchor: Anchor, chance: float, rng: np.random.Gener
     ``chance`` × the product of two devices' activations is added to their conflicts. It is 0 in the paper.
     """
     assignment, loads, woken = table.assignment, table.loads, table.moments.crowd_wakeups
-    singles, preambles = table.moments.singles, loads.shape[1]
-    totals, scores, traffic = np.empty(preambles + 1), np.empty(preambles), np.zeros(preambles + 1)
+    singles, preambles = table.moments.singles, table.preambles
+    totals, scores, traffic = np.empty(loads.shape[1] + 1), np.empty(preambles), np.zeros(preambles + 1)
     for device in range(len(assignment)):
         traffic[assignment[device]] += singles[device]
     moves, spare = 0, spare_moves(anchor, assignment)

@@ -44,7 +44,7 @@ def full_effort(estimate: Estimate, preambles: int, starts: int | None) -> Effor
         affordable = _MOST_STARTS * min(_WORK / max(1, pair_work), 2_000_000 / activations)
         starts = max(2 if pair_work else 1, min(_MOST_STARTS, int(affordable)))
     heated = min(_HEATED_SWEEPS, 2 * _SWEEP_WORK // (activations * (preambles + 16)))
-    return Effort(starts, pair_work, heated if heated >= 10 else 0, _sweeps(estimate, _SWEEP_WORK, 6))
+    return Effort(starts, pair_work, heated if heated >= 10 else 0, _sweeps(estimate, _SWEEP_WORK, 2))
 
 
 def light_effort(estimate: Estimate, preambles: int) -> Effort:
@@ -52,12 +52,12 @@ def light_effort(estimate: Estimate, preambles: int) -> Effort:
     pair_work = full_effort(estimate, preambles, 1).pair_work // 10
     if pair_work < _FEWEST_VISITS * estimate.patterns.devices * preambles:
         pair_work = 0
-    return Effort(1, pair_work, 0, _sweeps(estimate, _SWEEP_WORK // 20, 2))
+    return Effort(1, pair_work, 0, _sweeps(estimate, _SWEEP_WORK // 20, 1))
 
 
 def _sweeps(estimate: Estimate, work: int, fewest: int) -> int:
     moments = estimate.moments
-    per_sweep = len(moments.pairs.counts) // 4 + len(moments.crowds.members)
+    per_sweep = len(moments.pairs.counts) // 4 + 4 * len(moments.crowds.members)
     if estimate.algorithm == "1":
         per_sweep = len(estimate.patterns.members)
     return max(fewest, min(200, work // max(1, per_sweep)))

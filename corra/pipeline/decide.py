@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 from corra.estimate.slots import Activity
 from corra.evaluate.gate import MIN_CONTENDED, Comparison, compare, contended
@@ -13,10 +14,11 @@ from corra.optimize.plain import solve_plain
 from corra.optimize.search import Problem
 from corra.pipeline.assignments import to_solution
 from corra.pipeline.describe import describe, held_out, measured, with_sizing, with_worst_device
-from corra.pipeline.fitting import fit, problem_of, why_nothing_found
+from corra.pipeline.fitting import fit, leaves_cores_idle, problem_of, why_nothing_found
 from corra.pipeline.study import Study
 from corra.publish.configuration import Configuration
 from corra.radio import NO_BARRING
+from corra.threads import side_by_side
 
 log = logging.getLogger(__name__)
 
@@ -122,7 +124,9 @@ def _gated(study: Study, since: Comparison | None) -> Decision:
             return Decision(None, f"a new assignment is not clearly better than the current one: {lead}")
         reason += f", and {lead.gain:+.1%} over the current version"
 
-    final, whole = _refit(study, problem, candidate)
+    refit = partial(_refit, study, problem, candidate)
+    size = partial(with_sizing, held_out(judged, gain, study.options), problem, judged)
+    (final, whole), evidence = side_by_side(refit, size) if leaves_cores_idle(problem) else (refit(), size())
     if final is None:
         return no_assignment(f"on the whole window, {why_nothing_found(whole)}")
     kept = _against_standard(study, judged, final)
@@ -130,10 +134,9 @@ def _gated(study: Study, since: Comparison | None) -> Decision:
         return no_assignment(f"refitted on the whole window, the assignment ends at {kept}")
     if whole.anchored and not problem.anchored and kept.gain < gain.gain:
         # Staying near the current version cost some of the gain that the gate saw, so promise less.
-        gain, reason = kept, f"{reason}; {kept.gain:+.1%} with few devices moved"
-    evidence = with_worst_device(held_out(judged, gain, study.options), whole.floor, final)
-    log.info("cell %r: sizing", judged.cell_id)
-    return _new(study, describe(study, final, with_sizing(evidence, problem, judged), reason))
+        evidence = held_out(judged, kept, study.options).model_copy(update={"sizing": evidence.sizing})
+        reason += f"; {kept.gain:+.1%} with few devices moved"
+    return _new(study, describe(study, final, with_worst_device(evidence, whole.floor, final), reason))
 
 
 def _refit(study: Study, problem: Problem, candidate: Solution) -> tuple[Solution | None, Problem]:

@@ -1,5 +1,6 @@
 """Writing a solution down as a configuration, with its evidence and provenance."""
 
+import logging
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -28,6 +29,8 @@ from corra.publish.configuration import (
 )
 from corra.publish.diff import diff_assignments
 from corra.version import __version__
+
+log = logging.getLogger(__name__)
 
 
 def window_of(activity: Activity) -> Window:
@@ -79,6 +82,7 @@ def with_sizing(evidence: Evidence, problem: Problem, judged: Activity) -> Evide
     """Add throughput against the number of preambles, unless that is turned off."""
     if problem.options.skip_sizing:
         return evidence
+    log.info("cell %r: sizing", judged.cell_id)
     points, least = size_cell(problem, judged.patterns, evidence.throughput)
     curve = [SizingPoint(**point._asdict()) for point in points]
     sizing = Sizing(curve=curve, least_preambles=least, preambles_saved=problem.options.preambles - least)
@@ -122,9 +126,9 @@ def describe(study: Study, solution: Solution, evidence: Evidence, reason: str) 
         reason=reason,
         evidence=evidence,
         provenance=provenance,
-        assignment=assignment,
+        assignment={},
         silent_since=silent,
-    )
+    ).model_copy(update={"assignment": assignment})  # A million entries that need no checking.
 
 
 def _stop_before_strays(activity: Activity) -> int:

@@ -42,6 +42,15 @@ def fit(study: Study, problem: Problem, time_share: float, earlier: Ints | None 
     return found
 
 
+def leaves_cores_idle(problem: Problem) -> bool:
+    """Whether the search has a single start, as in the largest cells."""
+    options = problem.options
+    return (
+        not options.time_limit
+        and full_effort(problem.estimate, options.preambles, options.starts).starts == 1
+    )
+
+
 def why_nothing_found(problem: Problem) -> str:
     """Why a search gave no solution."""
     options = problem.options

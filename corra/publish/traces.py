@@ -7,6 +7,7 @@ at all. Files that the catalogue does not list are left-overs, and the next writ
 import contextlib
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,10 @@ from corra.publish.store import Store, read_checked, read_record, write_record
 from corra.threads import map_cells
 
 log = logging.getLogger(__name__)
+
+_just_written: dict[str, Events] = {}
+"""Small parts by digest. A run reads what it has just ingested, and decoding would be most of its work."""
+_REMEMBERED_PARTS = _REMEMBERED_EVENTS = 2000
 
 
 class Part(Record):
@@ -64,6 +69,9 @@ def read_parts(store: Store, cell_id: str, parts: Sequence[Part]) -> Events:
     """The events of one or more of a cell's parts, each checked against its digest."""
     where = f"{store.path}, cell {cell_id!r}"
     check_limit(sum(part.events for part in parts), MAX_EVENTS, "events", where, "set a shorter --window")
+    if len(parts) == 1 and (known := _just_written.pop(parts[0].sha256, None)):
+        read_checked(part_path(store, cell_id, parts[0]), parts[0].sha256)
+        return replace(known, cell_id=cell_id)
     return collect((batch for part in parts for batch in _batches(store, cell_id, part)), where, cell_id)[0]
 
 
@@ -121,6 +129,8 @@ class Traces:
             if old is None or len(union.devices) > old.events:
                 written, content = _encode(day, union)
                 files[part_path(self.store, cell_id, written)] = content
+                if written.events <= _REMEMBERED_EVENTS and len(_just_written) < _REMEMBERED_PARTS:
+                    _just_written[written.sha256] = union
                 parts = [part for part in parts if part not in (old, written)] + [written]
         return sorted(parts, key=lambda part: part.day)
 
@@ -158,6 +168,7 @@ def _encode(day: date, events: Events) -> tuple[Part, memoryview]:
         use_dictionary=["device_id"],
         column_encoding={"timestamp": "DELTA_BINARY_PACKED"},
         store_schema=False,
+        write_statistics=["timestamp"],
     )
     content, times = memoryview(buffer.getvalue()), events.times_ns
     return Part(

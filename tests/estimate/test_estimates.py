@@ -61,10 +61,11 @@ def test_every_form_has_the_same_objective(cell, form):
     overlap = conflicts(moments, assignment, cell.preambles) / moments.slots
     assert overlap == pytest.approx(naive.overlap(cell.active, cell.p, fixed))
     together = naive.moments(cell.active, cell.p) * (1 - np.eye(cell.devices))
-    table, totals = crowd_loads(moments, assignment, cell.preambles), np.empty(cell.preambles + 1)
+    table = crowd_loads(moments, assignment, cell.preambles)
+    totals = np.empty(table.loads.shape[1] + 1)
     for device in np.flatnonzero(assignment >= 0):
         device_conflicts(table, int(device), totals)
-        assert totals[:-1] / moments.slots == pytest.approx(together[device] @ fixed)
+        assert totals[: cell.preambles] / moments.slots == pytest.approx(together[device] @ fixed)
 
 
 @pytest.mark.compiled
