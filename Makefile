@@ -22,8 +22,8 @@ wheel-check: .venv/.test
 	bash .ci/check-wheel
 
 bench: .venv/.bench
-	$(BIN)/python -m tests.benchmarks.speed
 	$(BIN)/python -m tests.benchmarks.logs
+	$(BIN)/python -m tests.benchmarks.speed
 
 quality: .venv/.bench
 	$(BIN)/python -m tests.benchmarks.quality
