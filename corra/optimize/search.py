@@ -121,7 +121,7 @@ def search(
 def _run_for(problem: Problem, effort: Effort, earlier: Ints | None, seconds: float) -> list[Found]:
     threads, collision_free = thread_count(), problem.load * (1 - _ROUNDING)
     # A token start compiles the kernels, which must not use up the search's time.
-    results = [_run(problem, effort.scaled(0.01), earlier, 1)]
+    results = [_run(problem, effort.scaled(0.01), earlier, 2)]
     deadline = time.monotonic() + seconds
 
     def keep_going(index: int) -> None:
@@ -130,7 +130,7 @@ def _run_for(problem: Problem, effort: Effort, earlier: Ints | None, seconds: fl
             began = time.monotonic()
             results.append(_run(problem, effort.scaled(scale), earlier, index))
             now = time.monotonic()
-            scale *= min(1.6, 0.9 * (deadline - now) / (now - began))
+            scale *= min(3, 0.9 * (deadline - now) / (now - began))
             scale = min(scale, 1000) if deadline - now > (now - began) / 10 else 0
             index += threads
 
@@ -147,7 +147,7 @@ def _run(problem: Problem, effort: Effort, earlier: Ints | None, index: int) -> 
     assignment = np.where(problem.fixed, np.where(known == UNIFORM, fresh, known), UNIFORM).astype(np.int32)
     only_descend = index == 0 and bool((known != UNIFORM).any())
     heat = 0.0 if only_descend else _HEATS[index // 2 % len(_HEATS)]
-    start = Start(options.preambles, effort, heat, rng)
+    start = Start(options.preambles, effort, heat, rng, evolves=bool(options.time_limit) and index % 2 == 1)
     if estimate.algorithm == "2" or not only_descend:
         assignment = improve_pairs(estimate.moments, assignment, problem.anchor, start)
     stages = [_with_barring(problem, assignment)]

@@ -126,7 +126,8 @@ def _gated(study: Study, since: Comparison | None) -> Decision:
 
     refit = partial(_refit, study, problem, candidate)
     size = partial(with_sizing, held_out(judged, gain, study.options), problem, judged)
-    (final, whole), evidence = side_by_side(refit, size) if leaves_cores_idle(problem) else (refit(), size())
+    refitted, evidence = side_by_side(refit, size) if leaves_cores_idle(problem) else (refit(), size())
+    final, whole = refitted
     if final is None:
         return no_assignment(f"on the whole window, {why_nothing_found(whole)}")
     kept = _against_standard(study, judged, final)
