@@ -18,8 +18,8 @@ lint: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-wheel-check: .venv/.test
-	bash .ci/check-wheel
+wheel-check:
+	PYTHON=$(PYTHON) bash .ci/check-wheel
 
 bench: .venv/.bench
 	$(BIN)/python -m tests.benchmarks.logs

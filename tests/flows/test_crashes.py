@@ -68,23 +68,25 @@ def test_a_kill_at_each_write_step(before, prefect_api, tmp_path):
 
 
 def test_a_full_disk(before, prefect_api, tmp_path):
-    """The store is on a real, tiny file system that gets a few more pages before each run."""
+    """The store is on a real, tiny file system, which fills up during ingest and then during publish."""
     if subprocess.run(["unshare", "-rm", "true"] if shutil.which("unshare") else ["false"]).returncode:
         pytest.skip("needs mount namespaces")
     script = """
         mkdir disk && mount -t tmpfs -o size=4m none disk && cp -r before disk/store || exit 9
-        for pages in 0 4 7 12 40; do
-            rm -f disk/ballast; cat /dev/zero >disk/ballast 2>/dev/null
-            truncate -s -$((pages * 4))K disk/ballast
-            "$@" 2>errors-$pages && break
-            cp -r disk/store left-$pages
+        for stage in ingest publish; do
+            for pages in 0 1; do
+                cat /dev/zero >disk/ballast 2>/dev/null
+                truncate -s -$((pages * 4))K disk/ballast
+                "$@" run --settings s.toml --store disk/store 2>errors-$stage-$pages && exit 8
+                cp -r disk/store left-$stage-$pages
+            done
+            rm disk/ballast && "$@" ingest in --store disk/store || exit 7
         done
-        rm disk/ballast && "$@" && cp -r disk/store finished
+        "$@" run --settings s.toml --store disk/store && cp -r disk/store finished
     """
-    run = [*CORRA, "run", "--settings", "s.toml", "--store", "disk/store"]
     env = environment(tmp_path, prefect_api)
     subprocess.run(
-        ["unshare", "-rm", "sh", "-c", script, "sh", *run], cwd=tmp_path, env=env, check=True, timeout=400
+        ["unshare", "-rm", "sh", "-c", script, "sh", *CORRA], cwd=tmp_path, env=env, check=True, timeout=400
     )
     left = list(tmp_path.glob("left-*"))
     assert {events_in(Store(path)) for path in left} == {len(OLD), len(OLD) + len(NEW)}

@@ -122,7 +122,10 @@ def test_on_the_users_server_a_killed_serve_does_not_block_the_next(folder, pref
         assert not any("server" in child.cmdline() for child in process.children())
         stop(process, log, signal.SIGINT)
     assert Store(folder / "store").load().version == 1
-    assert prefect_rows(prefect_api, "deployments")[0]["paused"]
+    name = re.search(r"Serving corra-run/(\S+)\. ", log.read_text())[1]
+    assert [row["paused"] for row in prefect_rows(prefect_api, "deployments") if row["name"] == name] == [
+        True
+    ]
 
 
 @pytest.mark.parametrize(
