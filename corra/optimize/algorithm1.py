@@ -22,6 +22,9 @@ from corra.optimize.floor import NO_LEDGER, Ledger, book_move
 from corra.optimize.moves import Anchor, away, pick, spare_moves, unanchored
 from corra.radio import NO_BARRING
 
+_LINE = 8
+"""The doubles in a cache line."""
+
 
 class LoadTable(NamedTuple):
     """An assignment's loads, and what a device on each preamble adds in each pattern."""
@@ -36,7 +39,7 @@ class LoadTable(NamedTuple):
     staying: Floats
     """Preambles × patterns: what each of the devices that are there adds."""
     joining: Floats
-    """Patterns × preambles: what one more would add."""
+    """Patterns × preambles, and a few columns of padding: what one more would add."""
 
 
 def load_table(patterns: Patterns, woken: Wakeups, solution: Solution, preambles: int) -> LoadTable:
@@ -54,10 +57,18 @@ def load_table(patterns: Patterns, woken: Wakeups, solution: Solution, preambles
         uniform,
         np.zeros(shape, np.int32),
         np.zeros(shape),
-        np.empty(shape[::-1]),
+        _aligned_rows(patterns.rows, preambles),
     )
     _fill(table)
     return table
+
+
+def _aligned_rows(rows: int, columns: int) -> Floats:
+    """An empty table whose rows are padded to whole cache lines, which a sweep adds up faster."""
+    width = -(-columns // _LINE) * _LINE
+    memory = np.empty(rows * width + _LINE)
+    first = -(memory.ctypes.data // memory.itemsize) % _LINE
+    return memory[first : first + rows * width].reshape(rows, width)
 
 
 def algorithm1(
@@ -146,13 +157,14 @@ def sweep(
     Above zero ``temperature`` the preamble is drawn in proportion to exp(score / temperature) instead.
     """
     patterns, assignment, chances = table.patterns, table.assignment, table.chances
-    scores = np.empty(chances.preambles)
+    padded = np.empty(table.joining.shape[1])
+    scores = padded[: chances.preambles]
     moves, spare = 0, spare_moves(anchor, assignment)
     for device in range(patterns.devices):
         own, home = int(assignment[device]), anchor.home[device]
         if own == UNIFORM or (own == home and spare <= 0):
             continue
-        device_scores(table, device, scores)
+        device_scores(table, device, padded)
         if home != UNIFORM:
             scores[home] += anchor.price[device]
         for preamble in range(len(scores) if temperature else 0):

@@ -82,7 +82,8 @@ def improve_exactly(
     """
     patterns, assignment = floor.patterns, solution.assignment.copy()
     table = algorithm1.load_table(patterns, woken, solution._replace(assignment=assignment), start.preambles)
-    noise = chance_gain(patterns, table.joining.var(axis=1) / patterns.counts, start.preambles)
+    spread = table.joining[:, : start.preambles].var(axis=1)
+    noise = chance_gain(patterns, spread / patterns.counts, start.preambles)
     anchor, ledger = anchor._replace(price=caution * noise), floor.ledger(solution)
     if start.heat and start.effort.heated_sweeps:
         hot = start.heat * float(np.median(noise[assignment != UNIFORM]))
