@@ -27,6 +27,13 @@ def as_codes(indices: pa.Array) -> NDArray[np.int32]:
     return np.frombuffer(indices.buffers()[1], np.int32, len(indices), indices.offset * 4)
 
 
+def as_indices(codes: NDArray[np.int32]) -> pa.Array:
+    """The inverse of :func:`as_codes`."""
+    valid = np.packbits(codes >= 0, bitorder="little")
+    buffers = [pa.py_buffer(valid), pa.py_buffer(np.ascontiguousarray(codes, np.int32))]
+    return pa.Array.from_buffers(pa.int32(), len(codes), buffers)
+
+
 def as_times(times_ns: Longs) -> pa.Array:
     """View nanoseconds since the Unix epoch as timestamps."""
     return _viewed(times_ns, TIME_TYPE)

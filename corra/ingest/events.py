@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from corra.ingest.arrays import TIME_TYPE as TIME_TYPE
-from corra.ingest.arrays import as_codes, as_longs, as_times, taken
+from corra.ingest.arrays import as_codes, as_indices, as_longs, as_times, taken
 from corra.limits import MAX_DEVICES, MAX_EVENTS, check_limit
 from corra.threads import parallel_map
 
@@ -52,8 +52,7 @@ class Events:
 
     def to_batch(self) -> pa.RecordBatch:
         """The events as a batch without ``cell_id``."""
-        codes = pa.array(self.devices, mask=self.devices == ANONYMOUS)
-        devices = pa.DictionaryArray.from_arrays(codes, self.device_ids, safe=False)
+        devices = pa.DictionaryArray.from_arrays(as_indices(self.devices), self.device_ids, safe=False)
         return pa.record_batch({"timestamp": as_times(self.times_ns), "device_id": devices})
 
 

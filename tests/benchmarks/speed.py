@@ -150,7 +150,6 @@ def algorithm1(table, folder):
 
 def cells(table, folder):
     trace, flags = SHARED / "traces/push_buttons/events.parquet", ("--cell-column", "site", "--slot", "10s")
-    alone = min(process([*CORRA, "optimize", trace, *flags])[0] for _ in range(4))
     empty_flow = [
         sys.executable,
         "-c",
@@ -158,11 +157,18 @@ def cells(table, folder):
     ]
     with prefect_server(folder) as url:
         env = environment(folder, url)
-        start_up = min(process(empty_flow, env=env)[0] for _ in range(4))
-        whole = min(
-            process([*CORRA, "run", trace, *flags, "--store", folder / f"store{n}"], env=env)[0]
-            for n in range(4)
-        )
+        rounds = [  # In turns, so that a change in the machine's speed meets all three.
+            [
+                process(command, env=env)[0]
+                for command in (
+                    [*CORRA, "optimize", trace, *flags],
+                    empty_flow,
+                    [*CORRA, "run", trace, *flags, "--store", folder / f"store{n}"],
+                )
+            ]
+            for n in range(8)
+        ]
+    alone, start_up, whole = map(min, zip(*rounds, strict=True))
     ratio = (whole - start_up) / alone
     work = "`push_buttons` as 850 cells, through the flow"
     table.row(

@@ -90,6 +90,15 @@ def test_the_reader_does_not_import_pandas(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", script, path], text=True) == "3 False\n"
 
 
+def test_nor_does_storing_what_it_read(tmp_path):
+    path = save(tmp_path / "trace", ts=TIMES, ue=["a", "b", "c"], cell=[1, 2, 3])
+    script = (
+        "import sys; from corra.cli.main import main;"
+        "sys.exit(main(['ingest', sys.argv[1], '--store', sys.argv[2]]) or 'pandas' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, path, tmp_path / "store"], check=True)
+
+
 def test_folders_globs_and_hive_partitions(tmp_path):
     folder = tmp_path / "data [1]"
     save(folder / "cell_id=a%2Fb" / "date=2024-03-13" / "part.parquet", ts=TIMES, ue=IDS)
