@@ -75,7 +75,7 @@ class _Ids:
             self._merge()
 
     def _merge(self) -> None:
-        encoded = pa.concat_arrays([self._known, *self._unmerged]).dictionary_encode()
+        encoded = pa.chunked_array([self._known, *self._unmerged]).dictionary_encode().combine_chunks()
         codes, first = as_codes(encoded.indices), len(self._known)
         for ids in self._unmerged:
             self._to_known.append(codes[first : first + len(ids)])

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from corra.ingest.arrays import first_true
+from corra.ingest.arrays import as_indices, first_true
 from corra.ingest.faults import BadValue
 from corra.ingest.hashing import Hasher
 from corra.ingest.reading import Reading
@@ -15,6 +15,7 @@ from corra.ingest.reading import Reading
 MAX_ID_BYTES = 1024
 COLOUR_CODE = r"(?:\x1b|#033|\\u001[bB])\[[0-9;]*m"
 
+_SAMPLE = 1 << 16
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 _CONTROL = re.compile(r"[\x00-\x08\n-\x1f\x7f]")
 _WHOLE_NUMBER = re.compile(r"\d+\.0")
@@ -23,7 +24,7 @@ _NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]|[
 
 
 def read_ids(column: pa.Array, reading: Reading, hasher: Hasher | None = None) -> pa.DictionaryArray:
-    """Tidy a column of ids. An empty id becomes null."""
+    """Tidy a column of ids. An empty id becomes null. The dictionary may hold an id more than once."""
     if pa.types.is_null(column.type):
         column = column.cast(pa.string())
     if isinstance(column.type, pa.BaseExtensionType):
@@ -32,6 +33,10 @@ def read_ids(column: pa.Array, reading: Reading, hasher: Hasher | None = None) -
         )
     if pa.types.is_nested(column.type):
         raise BadValue(0, "holds lists or records, not ids", str(column.type))
+    if pa.types.is_string(column.type) and not hasher and _rarely_repeats(column) and _is_plain(column):
+        # Hashing these now would be wasted: nearly all are hashed again when the batches are merged.
+        own_rows = as_indices(np.arange(len(column), dtype=np.int32))
+        return pa.DictionaryArray.from_arrays(own_rows, column, safe=False)
     encoded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
     try:
         ids = _as_text(encoded.dictionary, reading)
@@ -84,6 +89,10 @@ def _as_text(values: pa.Array, reading: Reading) -> pa.Array:
     if pa.types.is_string(values.type):
         values = values.view(pa.binary())  # A Parquet file's text has not been checked yet.
     return decode(values, reading)
+
+
+def _rarely_repeats(ids: pa.Array) -> bool:
+    return len(ids) >= 4 * _SAMPLE and len(ids[:_SAMPLE].unique()) > 0.9 * _SAMPLE
 
 
 def _is_plain(ids: pa.Array) -> bool:

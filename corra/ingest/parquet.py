@@ -17,6 +17,10 @@ MAGIC = b"PAR1"
 
 _ROUND_ROWS = 1 << 22
 """Rows that each thread decodes before their batches are handed on."""
+_PLAIN_BYTES = 8
+"""A column that takes more than this per row is not mostly indices."""
+_DICTIONARY_BYTES = 1 << 20
+"""The size at which writers usually give up on a dictionary."""
 
 Opener = Callable[[], Any]
 """Opens the file anew, as each thread needs a handle of its own."""
@@ -50,6 +54,16 @@ def read_parquet(opener: Opener, reading: Reading) -> Iterator[pa.RecordBatch]:
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise damaged(reading.name, error) from None
+
+
+def _outgrew_dictionary(group: pq.RowGroupMetaData, name: str | None) -> bool:
+    """Whether a column has so many values that its writer gave up on a dictionary."""
+    return any(
+        chunk.path_in_schema == name
+        and chunk.has_dictionary_page
+        and chunk.total_uncompressed_size > max(_PLAIN_BYTES * chunk.num_values, _DICTIONARY_BYTES)
+        for chunk in map(group.column, range(group.num_columns))
+    )
 
 
 class _RowGroups:
@@ -95,7 +109,8 @@ class _RowGroups:
 
     def _read(self, run: list[int]) -> list[Rows]:
         columns = self._table.columns
-        ids = [name for name in (columns.device, columns.cell) if name in columns.needed]
+        named = {columns.device, columns.cell} & set(columns.needed)
+        ids = [name for name in named if not _outgrew_dictionary(self._metadata.row_group(run[0]), name)]
         lone = self._metadata.num_rows > _ROUND_ROWS // 4 and len(self._groups) < thread_count()
         with self._opener() as handle:
             file = pq.ParquetFile(handle, metadata=self._metadata, read_dictionary=ids)

@@ -14,7 +14,7 @@ import pytest
 from corra.errors import InputError
 from corra.ingest import parquet
 from corra.ingest.options import ReadOptions
-from corra.ingest.read import read_device_list, table_events
+from corra.ingest.read import read_device_list, read_events, table_events
 from tests.ingest.helpers import SLOT_NS, as_rows, devices, ingest, read, write
 
 SECONDS = [1710342001, 1710342002, 1710342003]
@@ -79,6 +79,18 @@ def test_too_many_events_are_refused_from_the_metadata(tmp_path, monkeypatch):
     monkeypatch.setattr("corra.ingest.read.MAX_EVENTS", 5)
     with pytest.raises(InputError, match="6 events is past the limit of 5"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize("odd", ["plain", " padded ", None])
+def test_ids_that_rarely_repeat_are_still_one_device_each(tmp_path, odd):
+    numbers = np.random.default_rng(0).integers(2_000_000, size=600_000)
+    ids = [odd, *(f"meter-{number:07d}" for number in numbers), odd]
+    times = pa.array(np.arange(len(ids)) + SECONDS[0], pa.timestamp("s", "UTC"))
+    path = save(tmp_path / "trace", row_group_size=len(ids) // 2, ts=times, ue=ids)
+    (events,) = read_events([str(path)], ReadOptions(), SLOT_NS)
+    expected = [text and text.strip() for text in ids]
+    assert events.device_ids.to_pylist() == sorted(set(expected) - {None})
+    assert events.to_batch()["device_id"].to_pylist() == expected
 
 
 def test_the_reader_does_not_import_pandas(tmp_path):
