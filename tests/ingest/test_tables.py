@@ -173,7 +173,7 @@ def test_a_bare_matrix_names_devices_by_column(tmp_path):
         (JSON_LINES + "{oops}\n", "line 4: not valid JSON"),
         (JSON_LINES + '{"timestamp": 1, "device_id": []}\n', "line 4: a time or an id is a list"),
         ("time,device\n1710342001,Счётчик\n".encode("cp1251"), "line 2.*--encoding"),
-        (gzip.compress(CSV.encode())[:-20], "cut short"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-20], "cut short"),
         (b"PK\x03\x04rest", "save the sheet as CSV"),
         (b"\xd4\xc3\xb2\xa1rest", "tshark"),
         ("Dear all\nthis is a letter\n", "neither Parquet"),
