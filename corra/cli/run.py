@@ -11,6 +11,7 @@ from cyclopts import Parameter
 from corra.cli.flags import NO_OPTIONS, NO_READ_OPTIONS, JsonFlag, OptionFlags, Paths, ReadFlags
 from corra.cli.output import errors, print_json, printable, progress
 from corra.cli.summary import print_cell_statuses, print_configuration
+from corra.cli.warm_up import loading_kernels
 from corra.errors import InputError
 from corra.files import safe_name, sha256
 from corra.pipeline.settings import RunOptions, Settings, flags_as_table, resolve_settings
@@ -57,7 +58,7 @@ def run_once(settings_file: Path | None, overrides: dict[str, Any]) -> "Report":
         from corra_flows.pipeline import RunFailed, run_flow
         from corra_flows.servers import any_server
 
-        with any_server():
+        with loading_kernels(), any_server():
             state = run_flow(settings_file and str(settings_file), overrides, return_state=True)
             result: Any = state.result(raise_on_failure=False)
     outcome = result.outcome if isinstance(result, RunFailed) else result

@@ -56,16 +56,20 @@ def cut_into_slots(events: Events, slot_ns: int) -> Activity:
     """A device is active in each slot that holds one of its events; every anonymous event counts."""
     busy, starts = _find_slots(events.times_ns, slot_ns)
     if len(busy):
-        members = events.devices.copy()
+        given, members = events.devices, np.empty_like(events.devices)
     else:
         slots, members = _sort_by_slot(events, slot_ns)
+        given = members
         busy, starts = _find_slots(slots, 1)
     lengths, anonymous = np.empty(len(busy), np.int64), np.empty(len(busy), np.int32)
     devices = len(events.device_ids)
-    parallel_map(
-        lambda span: _tidy_slots(starts, members, lengths, anonymous, *span),
-        spans(len(busy), len(busy) * _SPAN_EVENTS // len(members)),
-    )
+
+    def tidy(span: tuple[int, int]) -> None:
+        part = slice(starts[span[0]], starts[span[1]])
+        members[part] = given[part]
+        _tidy_slots(starts, members, lengths, anonymous, *span)
+
+    parallel_map(tidy, spans(len(busy), len(busy) * _SPAN_EVENTS // len(members)))
     if lengths.sum() < len(members):
         starts, members = offsets(lengths), members[members != ANONYMOUS]
     first, last = int(busy[0]), int(busy[-1])
