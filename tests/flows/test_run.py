@@ -34,8 +34,9 @@ out = "out"
 """
 
 
-def latest_run(api, **name):
-    return prefect_rows(api, "flow_runs", sort="START_TIME_DESC", limit=1, **name)[0]
+def latest_run(api):
+    started = {"start_time": {"is_null_": False}}  # Other tests leave runs that are scheduled for later.
+    return prefect_rows(api, "flow_runs", sort="START_TIME_DESC", limit=1, flow_runs=started)[0]
 
 
 def rows_of(api, kind, run):
