@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from corra.ingest.arrays import TIME_TYPE as TIME_TYPE
 from corra.ingest.arrays import as_codes, as_indices, as_longs, as_times, taken
+from corra.ingest.dictionaries import extend_dictionary
 from corra.limits import MAX_DEVICES, MAX_EVENTS, check_limit
 from corra.threads import parallel_map
 
@@ -75,12 +76,12 @@ class _Ids:
             self._merge()
 
     def _merge(self) -> None:
-        encoded = pa.chunked_array([self._known, *self._unmerged]).dictionary_encode().combine_chunks()
-        codes, first = as_codes(encoded.indices), len(self._known)
+        self._known, codes = extend_dictionary(self._known, self._unmerged)
+        first = 0
         for ids in self._unmerged:
             self._to_known.append(codes[first : first + len(ids)])
             first += len(ids)
-        self._known, self._unmerged = encoded.dictionary, []
+        self._unmerged = []
         check_limit(len(self._known), MAX_DEVICES, self._what, self._where, "is that the right column?")
 
     def finish(self) -> tuple[pa.Array, NDArray[np.int32]]:
