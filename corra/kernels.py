@@ -1,7 +1,7 @@
-"""What every compiled kernel shares: the decorator and the array types."""
+"""What every compiled kernel shares: the decorator, the array types and the layout of tables."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -13,6 +13,9 @@ Longs = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+_CACHE_LINE = 64
+_REGISTER = 32
 
 
 def kernel(function: Function) -> Function:
@@ -34,3 +37,12 @@ def _compiled(function: Function, counts_references: bool) -> Function:
         return cast(Function, numba.njit(cache=True, **flags)(function))
     except RuntimeError:  # A read-only install, and no writable cache folder.
         return cast(Function, numba.njit(**flags)(function))
+
+
+def aligned_rows(rows: int, columns: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A table of zeros whose rows are padded so that each touches as few cache lines as it can."""
+    row_bytes = columns * dtype.itemsize
+    row_bytes = _REGISTER if row_bytes <= _REGISTER else -(-row_bytes // _CACHE_LINE) * _CACHE_LINE
+    memory = np.zeros(rows * row_bytes + _CACHE_LINE, np.uint8)
+    first = -memory.ctypes.data % _CACHE_LINE
+    return memory[first : first + rows * row_bytes].view(dtype).reshape(rows, row_bytes // dtype.itemsize)

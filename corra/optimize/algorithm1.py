@@ -16,14 +16,11 @@ from corra.estimate.patterns import Patterns, Wakeups
 from corra.formula.access import UNIFORM, Chances, Solution, preamble_yield
 from corra.formula.profile import count_uniform, load_profile
 from corra.formula.successes import chances_for
-from corra.kernels import Floats, Ints, Longs, kernel, lean_kernel
+from corra.kernels import Floats, Ints, Longs, aligned_rows, kernel, lean_kernel
 from corra.optimize.barring import best_barring
 from corra.optimize.floor import NO_LEDGER, Ledger, book_move
 from corra.optimize.moves import Anchor, away, pick, spare_moves, unanchored
 from corra.radio import NO_BARRING
-
-_LINE = 8
-"""The doubles in a cache line."""
 
 
 class LoadTable(NamedTuple):
@@ -57,18 +54,10 @@ def load_table(patterns: Patterns, woken: Wakeups, solution: Solution, preambles
         uniform,
         np.zeros(shape, np.int32),
         np.zeros(shape),
-        _aligned_rows(patterns.rows, preambles),
+        aligned_rows(patterns.rows, preambles, np.dtype(np.float64)),
     )
     _fill(table)
     return table
-
-
-def _aligned_rows(rows: int, columns: int) -> Floats:
-    """An empty table whose rows are padded to whole cache lines, which a sweep adds up faster."""
-    width = -(-columns // _LINE) * _LINE
-    memory = np.empty(rows * width + _LINE)
-    first = -(memory.ctypes.data // memory.itemsize) % _LINE
-    return memory[first : first + rows * width].reshape(rows, width)
 
 
 def algorithm1(

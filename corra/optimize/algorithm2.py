@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from corra.estimate.moments import Moments
 from corra.formula.access import UNIFORM, Solution
 from corra.formula.approximation import conflicts
-from corra.kernels import Floats, Ints, kernel, lean_kernel
+from corra.kernels import Floats, Ints, aligned_rows, kernel, lean_kernel
 from corra.optimize.moves import Anchor, away, pick, spare_moves, unanchored
 
 
@@ -19,16 +19,15 @@ class CrowdLoads(NamedTuple):
     assignment: Ints
     preambles: int
     loads: NDArray[np.unsignedinteger]
-    """Crowds × preambles, padded to whole vector registers."""
+    """Crowds × preambles, padded to suit the cache."""
 
 
 def crowd_loads(moments: Moments, assignment: Ints, preambles: int) -> CrowdLoads:
     """Tabulate an assignment. The table shares it, and sweeps change it in place."""
     # A sweep visits the rows in no order, so the narrowest type that fits keeps the most of them in cache.
     narrowest = np.min_scalar_type(moments.crowds.sizes.max(initial=0))
-    table = CrowdLoads(
-        moments, assignment, preambles, np.zeros((moments.crowds.rows, -(-preambles // 32) * 32), narrowest)
-    )
+    loads = aligned_rows(moments.crowds.rows, preambles, narrowest)
+    table = CrowdLoads(moments, assignment, preambles, loads)
     _fill(table)
     return table
 
