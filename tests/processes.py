@@ -52,6 +52,15 @@ def alive(process):
     return False
 
 
+def descendant(process, argument):
+    """A process below this one that has ``argument`` on its command line, if there is one."""
+    for child in process.children(recursive=True):
+        with suppress(psutil.NoSuchProcess):  # It has just ended.
+            if argument in child.cmdline():
+                return child
+    return None
+
+
 @contextmanager
 def background(command, log, **popen):
     """Run a process with its output in ``log``; afterwards kill it and all that it started."""

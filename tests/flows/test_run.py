@@ -13,6 +13,7 @@ from tests.processes import (
     CORRA,
     alive,
     background,
+    descendant,
     environment,
     free_port,
     prefect_rows,
@@ -158,9 +159,9 @@ def test_with_no_server_the_demo_runs_quietly_and_a_kill_leaves_no_server(tmp_pa
         background(command, log, cwd=tmp_path, env=environment(tmp_path)) as process,
     ):
         wait_for(lambda: "waiting for another run" in log.read_text(), "the flow")
+        assert descendant(process, "uvicorn")
         children = process.children(recursive=True)
         process.kill()
-        assert any("uvicorn" in child.cmdline() for child in children)
         wait_for(lambda: not any(map(alive, children)), "the embedded server to stop", 30)
 
 

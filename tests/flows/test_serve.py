@@ -8,12 +8,11 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 import httpx
-import psutil
 import pytest
 
 from corra.publish.store import Store
 from tests.ingest.samples import START, imsi, mme_log
-from tests.processes import CORRA, alive, background, environment, prefect_rows, wait_for
+from tests.processes import CORRA, alive, background, descendant, environment, prefect_rows, wait_for
 
 SETTINGS = """
 store = "store"
@@ -57,12 +56,7 @@ def stop(process, log, how):
 
 
 def running_flow(process):
-    for child in process.children(recursive=True):
-        try:
-            if "prefect.engine" in child.cmdline():
-                return child
-        except psutil.Error:  # It has just ended.
-            continue
+    return descendant(process, "prefect.engine")
 
 
 @pytest.fixture
@@ -81,6 +75,7 @@ def test_versions_follow_the_traffic_and_runs_neither_overlap_nor_pile_up(folder
     with serving(folder) as (process, log):
         address = re.search(r"Prefect's UI: (http://127\.0\.0\.1:\d+)", log.read_text())[1]
         assert "<html" in httpx.get(address, follow_redirects=True).text.lower()
+        assert descendant(process, "server")
         process.told("cells: 1 published")
         process.told("cells: 1 unchanged", 2)
         assert len(Store(folder / "store").pointer(Store(folder / "store").cells()[0]).versions) == 1
@@ -119,7 +114,7 @@ def test_on_the_users_server_a_killed_serve_does_not_block_the_next(folder, pref
         wait_for(lambda: running_flow(process), "a run")  # Leaving the block kills it all.
     with serving(folder, prefect_api) as (process, log):
         process.told("Completed: cells: 1")
-        assert not any("server" in child.cmdline() for child in process.children())
+        assert not descendant(process, "server")
         stop(process, log, signal.SIGINT)
     assert Store(folder / "store").load().version == 1
     name = re.search(r"Serving corra-run/(\S+)\. ", log.read_text())[1]
