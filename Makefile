@@ -21,11 +21,11 @@ lint: .venv/.test
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/check-wheel
 
-bench: .venv/.bench
+bench: .venv/.test .venv/.bench
 	$(BIN)/python -m tests.benchmarks.logs
 	$(BIN)/python -m tests.benchmarks.speed
 
-quality: .venv/.bench
+quality: .venv/.test .venv/.bench
 	$(BIN)/python -m tests.benchmarks.quality
 	$(BIN)/python -m tests.benchmarks.safety
 	$(BIN)/python -m tests.benchmarks.solvers
