@@ -74,6 +74,16 @@ Duration = Annotated[str, BeforeValidator(lambda duration: to_text(to_ns(duratio
 """A settings field that holds a duration in its one canonical spelling."""
 
 
+def wait_ns(wait: object) -> int:
+    """:func:`to_ns` for a wait, which may be zero."""
+    is_zero = wait == timedelta(0) or re.fullmatch(r"\s*0+(\.0*)?\s*(us|ms|s|min|h|d)?\s*", str(wait))
+    return 0 if is_zero else to_ns(wait)
+
+
+Wait = Annotated[str, BeforeValidator(lambda wait: to_text(length) if (length := wait_ns(wait)) else "0s")]
+"""A :data:`Duration` that may be zero."""
+
+
 def _known_zone(zone: str) -> str:
     try:
         ZoneInfo(zone)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from corra.durations import Duration
+from corra.durations import Duration, Wait
 from corra.validation import Strict
 
 ModelName = Literal["groups", "spatial", "independent", "uniform", "beta"]
@@ -22,10 +22,10 @@ class SimulationOptions(Strict):
     retry: Literal["uniform", "keep"] = "uniform"
     """After a collision, a device with a fixed preamble picks uniformly, or keeps its preamble."""
 
-    backoff: Duration | None = None
+    backoff: Wait | None = None
     """After a collision a device waits a uniform time up to this. By default four periods."""
 
-    barring_time: Duration = "4s"
+    barring_time: Wait = "4s"
     """A barred device waits 0.7 to 1.3 times this."""
 
     runs: int = Field(default=20, ge=2, le=10_000)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from corra.durations import SECOND_NS, to_ns, to_text
+from corra.durations import SECOND_NS, to_ns, to_text, wait_ns
 from corra.estimate.slots import Activity
 from corra.evaluate.options import SimulationOptions
 from corra.evaluate.procedure import GAVE_UP, Arrivals, Procedure, Replay, arrivals_of, replay
@@ -83,8 +83,8 @@ def simulate_solution(
         preambles,
         options.max_attempts,
         options.retry == "keep",
-        to_ns(options.backoff) / period_ns if options.backoff else float(_BACKOFF_PERIODS),
-        to_ns(options.barring_time) / period_ns,
+        wait_ns(options.backoff) / period_ns if options.backoff else float(_BACKOFF_PERIODS),
+        wait_ns(options.barring_time) / period_ns,
     )
     arrivals = arrivals_of(activity)
     party = parties(patterns)[arrivals.devices]

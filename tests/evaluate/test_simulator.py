@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -64,9 +66,10 @@ def test_one_attempt_agrees_with_the_formula_on_seismic(shared):
 
 
 @pytest.mark.compiled
-def test_a_pair_that_keeps_its_preamble_and_barely_backs_off_never_gets_through():
+@pytest.mark.parametrize("backoff", ["10ms", "0ms", 0, timedelta(0)])
+def test_a_pair_that_keeps_its_preamble_and_barely_backs_off_never_gets_through(backoff):
     def outcome(retry):
-        options = SimulationOptions(retry=retry, backoff="10ms")
+        options = SimulationOptions(retry=retry, backoff=backoff)
         return simulate_solution(PAIR, Solution(SHARING, 1.0), 8, options).configured
 
     keep, uniform = outcome("keep"), outcome("uniform")
