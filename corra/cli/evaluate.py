@@ -15,6 +15,7 @@ from corra.files import replacing
 from corra.options import Options
 from corra.publish.configuration import Configuration, choose_cell, load_configurations
 from corra.validation import validated
+from corra.wording import quantity
 
 if TYPE_CHECKING:
     from corra.evaluate.simulator import Outcome
@@ -58,9 +59,9 @@ def evaluate(
         print_json({"cell_id": configuration.cell_id} | asdict(scores))
         return
     print(
-        f"Cell {printable(configuration.cell_id)}: {scores.devices:,} devices "
-        f"({scores.uniform_devices:,} pick uniformly), {scores.slots:,} slots of {configuration.slot}, "
-        f"{configuration.preambles} preambles"
+        f"Cell {printable(configuration.cell_id)}: {quantity(scores.devices, 'device')} "
+        f"({scores.uniform_devices:,} picking uniformly), {quantity(scores.slots, 'slot')} "
+        f"of {configuration.slot}, {quantity(configuration.preambles, 'preamble')}"
     )
     rows = {"this configuration": scores.throughput, **scores.baselines, "perfect scheduler": scores.ceiling}
     standard = scores.standard_throughput
@@ -109,15 +110,16 @@ def simulate(
         print_json({"cell_id": configuration.cell_id} | result.to_dict())
         return
     print(
-        f"Cell {printable(configuration.cell_id)}: {result.activations:,} activations, an access period of "
-        f"{result.period}, up to {procedure.max_attempts} attempts, retry rule {procedure.retry!r}"
+        f"Cell {printable(configuration.cell_id)}: {quantity(result.activations, 'activation')}, "
+        f"an access period of {result.period}, up to {quantity(procedure.max_attempts, 'attempt')}, "
+        f"retry rule {procedure.retry!r}"
     )
     both = result.configured, result.standard
     rows = [("Barring factor", *(barring_text(outcome.barring_factor) for outcome in both))]
     rows += [(label, *(_with_interval(each, name, form) for each in both)) for name, label, form in _FIGURES]
     rows.append(("The formula: one attempt", *(f"{outcome.formula_throughput:.4g}" for outcome in both)))
     print_table(("", "this configuration", "standard access"), rows)
-    print(f"± is a 95% interval over {procedure.runs} replays.")
+    print(f"± is a 95% interval over {quantity(procedure.runs, 'replay')}.")
 
 
 def generate(
@@ -150,7 +152,7 @@ def generate(
     trace = models.generate(model, size, checked.slot, checked.seed)
     with replacing(out) as partial:
         pq.write_table(trace, partial)
-    print(f"Wrote {trace.num_rows:,} events to {out}")
+    print(f"Wrote {quantity(trace.num_rows, 'event')} to {out}")
 
 
 def _load(path: Path, cell: str | None) -> Configuration:

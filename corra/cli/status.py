@@ -8,6 +8,7 @@ from corra.cli.summary import print_cell_statuses
 from corra.files import write_atomically
 from corra.publish.status import live_status
 from corra.publish.store import Store
+from corra.wording import quantity
 
 
 def status(*, store: StoreFlag, prometheus: Path | None = None, as_json: JsonFlag = False) -> None:
@@ -54,7 +55,8 @@ def verify(*, store: StoreFlag, drop_damaged: bool = False) -> int:
     for line in findings.damaged:
         errors.print(f"error: {printable(line)}")
     verdict = f"{len(findings.damaged):,} damaged" if findings.damaged else "all sound"
-    print(f"Checked {findings.versions:,} versions and {findings.traces:,} trace files: {verdict}.")
+    versions, traces = quantity(findings.versions, "version"), quantity(findings.traces, "trace file")
+    print(f"Checked {versions} and {traces}: {verdict}.")
     if findings.dropped:
         print(
             f"Gave up {findings.dropped:,}. The next run reads its sources again, which may restore traces."

@@ -6,6 +6,7 @@ from corra.cli.output import print_table, printable
 from corra.publish.configuration import Configuration
 from corra.publish.status import Status
 from corra.radio import NO_BARRING
+from corra.wording import quantity
 
 
 def barring_text(factor: float) -> str:
@@ -43,8 +44,8 @@ def print_configuration(configuration: Configuration) -> None:
             ("Worst device", f"{evidence.worst_device_ratio:.0%} of its successes under standard access")
         )
     if sizing := evidence.sizing:
-        matches = f"{sizing.least_preambles} preambles match standard access with {configuration.preambles}"
-        rows.append(("Sizing", f"{matches}; {sizing.preambles_saved} saved"))
+        matches = f"{quantity(sizing.least_preambles, 'preamble')} can match standard access"
+        rows.append(("Sizing", f"{matches} with {configuration.preambles}; {sizing.preambles_saved} saved"))
     if provenance.parent_version:
         changes = provenance.changes
         counts = f"{changes.moved:,} moved, {changes.added:,} added, {changes.removed:,} removed"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from corra.durations import SECOND_NS, to_ns, to_text, wait_ns
+from corra.durations import SECOND_NS, to_text, wait_ns
 from corra.estimate.slots import Activity
 from corra.evaluate.options import SimulationOptions
 from corra.evaluate.procedure import GAVE_UP, Arrivals, Procedure, Replay, arrivals_of, replay

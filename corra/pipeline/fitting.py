@@ -14,6 +14,7 @@ from corra.optimize.search import Problem, search
 from corra.pipeline.assignments import to_array
 from corra.pipeline.study import Study
 from corra.publish.configuration import Configuration
+from corra.wording import quantity
 
 log = logging.getLogger(__name__)
 
@@ -62,6 +63,6 @@ def why_nothing_found(problem: Problem) -> str:
         return "with one preamble there is nothing to assign"
     bounds = ["the fairness floor"] if options.fairness else []
     if problem.cap < np.count_nonzero(problem.home != UNIFORM):
-        bounds.append(f"the cap of {problem.cap:,} moves")
+        bounds.append(f"the cap of {quantity(problem.cap, 'move')}")
     within = f" within {' and '.join(bounds)}" if bounds else ""
     return f"no assignment that was found beats standard access{within}"

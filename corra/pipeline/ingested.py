@@ -4,6 +4,7 @@ from corra.errors import InputError
 from corra.ingest.faults import Fault
 from corra.ingest.reading import Reading, describe_skipped
 from corra.publish.configuration import Record
+from corra.wording import quantity
 
 
 class Ingested(Record):
@@ -56,8 +57,8 @@ def summary_line(file: Ingested) -> str:
         return file.safe_error or f"{file.path}: could not be read"
     if file.unchanged:
         return f"{file.path}: unchanged"
-    noun = "access" if file.accesses == 1 else "accesses"
-    parts = [f"{file.accesses:,} {noun} ({file.identified:,} identified, {file.anonymous:,} anonymous)"]
+    accesses = quantity(file.accesses, "access")
+    parts = [f"{accesses} ({file.identified:,} identified, {file.anonymous:,} anonymous)"]
     if file.added != file.accesses:
         parts.append(f"{file.added:,} new")
     if file.skipped:

@@ -19,6 +19,7 @@ from corra.pipeline.record import record_run
 from corra.pipeline.settings import Settings, resolve_settings
 from corra.publish.status import CellStatus, Status, read_status_or_start_again
 from corra.publish.store import Store
+from corra.wording import quantity
 from corra_flows import tasks
 from corra_flows.artifact import leave_artifact
 from corra_flows.cluster import on_cluster
@@ -64,7 +65,7 @@ def ingest_flow(settings_file: str | None = None, overrides: dict[str, Any] | No
             files = tasks.ingest(resolve_settings(settings_file, overrides), _keeps_going(overrides))
     except (tasks.Refused, CorraError, OSError) as error:
         return _stopped(error)
-    message = f"{sum(file.added for file in files):,} new events"
+    message = quantity(sum(file.added for file in files), "new event")
     if problems := [file.safe_error for file in files if file.safe_error]:
         return _stopped(InputError("; ".join([message, *problems])))
     return Completed(message=message, data=files)
