@@ -1,5 +1,6 @@
 """Everything that the API takes as data, turned into slotted activity."""
 
+import logging
 import sys
 from collections.abc import Mapping
 from os import PathLike, fspath
@@ -17,6 +18,8 @@ from corra.ingest.options import ReadOptions
 from corra.ingest.read import read_events, table_events
 from corra.publish.configuration import Configuration, choose_cell_id
 from corra.validation import Strict, validated
+
+log = logging.getLogger(__name__)
 
 Data = Any
 """A path or a list of paths, a DataFrame, an Arrow table, a 0/1 matrix of slots × devices, or a
@@ -95,6 +98,12 @@ def check_configuration(given: object) -> None:
         raise InputError(
             f"expected a Configuration, not {type(given).__name__}; Configuration.load reads a file"
         )
+
+
+def warn_if_unknown(assignment: Mapping[str, int], device_ids: pa.Array) -> None:
+    """Some assigned devices may be silent in the data. If all are, the ids are likely spelt another way."""
+    if assignment and assignment.keys().isdisjoint(device_ids.to_pylist()):
+        log.warning("none of the assigned devices is in the data, so all pick uniformly")
 
 
 def _frame_to_table(frame: Any) -> pa.Table:

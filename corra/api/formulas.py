@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from corra.api.data import Data, one_cell, split_options
+from corra.api.data import Data, as_id, one_cell, split_options, warn_if_unknown
 from corra.api.distributions import JointDistribution, PairwiseMoments, numbers
 from corra.durations import Duration, to_ns
 from corra.errors import InputError
@@ -146,7 +146,9 @@ def _selection(
     if array.ndim != 1 or not np.isin(array, np.arange(UNIFORM, preambles)).all():
         raise InputError(f"an assignment's preambles run from 0 to {preambles - 1}, or are -1 for uniform")
     if isinstance(given, Mapping):
-        return to_array({str(device): int(preamble) for device, preamble in given.items()}, ids), preambles
+        assignment = {as_id(device): int(preamble) for device, preamble in given.items()}
+        warn_if_unknown(assignment, ids)
+        return to_array(assignment, ids), preambles
     return array.astype(np.int32), preambles
 
 

@@ -1,9 +1,8 @@
 """Trying a configuration on data."""
 
-import logging
 from typing import TYPE_CHECKING, Any
 
-from corra.api.data import Data, check_configuration, one_cell, split_options
+from corra.api.data import Data, check_configuration, one_cell, split_options, warn_if_unknown
 from corra.api.distributions import JointDistribution
 from corra.durations import to_ns
 from corra.errors import InputError
@@ -19,8 +18,6 @@ from corra.validation import validated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-log = logging.getLogger(__name__)
 
 
 def score(configuration: Configuration, data: Data, *, cell: str | None = None, **options: Any) -> Scores:
@@ -65,8 +62,5 @@ def _activity(
     check_configuration(configuration)
     own = None if configuration.cell_id == DEFAULT_CELL else configuration.cell_id
     activity = one_cell(data, read, to_ns(slot or configuration.slot), own if cell is None else cell)
-    if configuration.assignment and configuration.assignment.keys().isdisjoint(
-        activity.device_ids.to_pylist()
-    ):
-        log.warning("none of the configuration's devices is in the data, so all pick uniformly")
+    warn_if_unknown(configuration.assignment, activity.device_ids)
     return activity

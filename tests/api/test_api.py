@@ -184,3 +184,11 @@ def test_the_baselines_of_fig_2():
 def test_a_wrong_argument_is_explained(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_an_assignment_of_unknown_ids_gets_a_warning(caplog):
+    both_wake = [[1, 1]]
+    assert corra.throughput(both_wake, {0.0: 0, 1.0: 1}, preambles=2) == pytest.approx(2)
+    assert not caplog.messages
+    assert corra.throughput(both_wake, {"a": 0, "b": 1}, preambles=2) == pytest.approx(1)
+    assert caplog.messages == ["none of the assigned devices is in the data, so all pick uniformly"]
