@@ -13,8 +13,8 @@ QUICK = {"preambles": 12, "starts": 2, "skip_sizing": True}
 def run_stages(store_path, *sources, options=QUICK, **others):
     settings = Settings(store=store_path, sources=tuple(map(str, sources)), options=options, **others)
     store = settings.open_store()
-    slot_ns = settings.options.slot_ns
-    ingested = ingest_into_store(store, settings.sources, settings.read, slot_ns, False) if sources else []
+    reading = settings.sources, settings.read, settings.options.slot_ns
+    ingested = ingest_into_store(settings.outputs(), *reading, False) if sources else []
     earlier = read_status(store)
     jobs, cells = plan_jobs(settings, store, earlier)
     cells += publish_batch(optimise_batch(estimate_batch(Batch.of(jobs))), store)

@@ -39,7 +39,6 @@ def ingest(
     with progress("Reading"):
         from corra.pipeline.ingest import ingest_into_file, ingest_into_store, summary_line
         from corra.pipeline.settings import RunOptions, Settings, load_settings
-        from corra.publish.store import Store
 
         settings = (load_settings(settings_file) if settings_file else Settings()).with_flags(
             paths,
@@ -51,7 +50,7 @@ def ingest(
         if out and not store:
             files = ingest_into_file(out, *arguments)
         elif settings.store and not out:
-            files = ingest_into_store(Store(settings.store, create=True), *arguments, keep_going=False)
+            files = ingest_into_store(settings.outputs(), *arguments, keep_going=False)
         else:
             raise InputError("give either --out FILE.parquet or --store DIR")
     if as_json:

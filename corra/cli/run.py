@@ -78,7 +78,8 @@ def _check_before_starting(settings: Settings, named: bool) -> None:
         if path is not None:
             read_device_list(path, settings.read)
     if named:
-        check_readable(settings.sources, settings.read, settings.options.slot_ns)
+        sources = map(settings.outputs().inputs_in, settings.sources)
+        check_readable(sources, settings.read, settings.options.slot_ns)
 
 
 def print_report(report: "Report", store: Store) -> None:

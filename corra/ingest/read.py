@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from os import fspath
 from pathlib import Path
 
@@ -69,11 +69,11 @@ def read_device_list(path: Path, options: ReadOptions) -> pa.Array:
     return ids
 
 
-def check_readable(paths: Sequence[str], options: ReadOptions, slot_ns: int) -> None:
+def check_readable(sources: Iterable[Sequence[InputFile]], options: ReadOptions, slot_ns: int) -> None:
     """Raise what the start of each source's first files would raise, and give no notices."""
     reader = Reader(options, slot_ns, None)
-    for source in paths:
-        for file in find_files(fspath(source))[:_CHECKED_FILES]:
+    for files in sources:
+        for file in files[:_CHECKED_FILES]:
             outcome = reader.begin(file)
             try:
                 # A last line without its end may be half-written, which only ingesting can tell.

@@ -26,7 +26,7 @@ from corra.limits import MAX_EVENTS, check_limit
 from corra.pipeline.ingested import Ingested, counted, failed, summary_line
 from corra.pipeline.ledger import LEDGER_KEY, Ledger
 from corra.pipeline.merge import add_accesses, count_events, withdraw, without
-from corra.publish.store import Store
+from corra.pipeline.outputs import Outputs
 from corra.publish.traces import Traces
 
 __all__ = ["Ingested", "ingest_into_file", "ingest_into_store", "summary_line"]
@@ -73,7 +73,7 @@ def _in_full(batch: pa.RecordBatch) -> pa.RecordBatch:
 
 
 def ingest_into_store(
-    store: Store, sources: Sequence[str], options: ReadOptions, slot_ns: int, keep_going: bool
+    outputs: Outputs, sources: Sequence[str], options: ReadOptions, slot_ns: int, keep_going: bool
 ) -> list[Ingested]:
     """Add what is new in the sources to the store's traces, all in one commit, and say what each file gave.
 
@@ -82,13 +82,13 @@ def ingest_into_store(
     """
     if not sources:
         raise InputError(NO_INPUT)
-    intake = None
+    store, intake = outputs.store, None
     if not (store.path / "store.json").exists():  # Taking the lock would make the store.
-        intake = _Intake(store, None, options, slot_ns, keep_going).read(sources)
+        intake = _Intake(outputs, None, options, slot_ns, keep_going).read(sources)
     with store.lock():
         traces = Traces(store)
         if intake is None or traces.ledger or traces.cells:
-            intake = _Intake(store, traces, options, slot_ns, keep_going).read(sources)
+            intake = _Intake(outputs, traces, options, slot_ns, keep_going).read(sources)
         results = intake.apply(traces)
         traces.commit()
     return results
@@ -109,14 +109,10 @@ class _Intake:
     """One run's reading of its sources. It changes nothing until :meth:`apply`."""
 
     def __init__(
-        self, store: Store, traces: Traces | None, options: ReadOptions, slot_ns: int, keep_going: bool
+        self, outputs: Outputs, traces: Traces | None, options: ReadOptions, slot_ns: int, keep_going: bool
     ) -> None:
-        self._where, self._options, self._slot_ns, self._keep_going = (
-            str(store.path),
-            options,
-            slot_ns,
-            keep_going,
-        )
+        self._outputs, self._where = outputs, str(outputs.store.path)
+        self._options, self._slot_ns, self._keep_going = options, slot_ns, keep_going
         self._ledger = Ledger.load(traces.ledger if traces else {}, self._where)
         self._has_events = bool(traces and traces.cells)
         if self._has_events and self._ledger.ids is None:
@@ -131,7 +127,7 @@ class _Intake:
         found: dict[str, list[InputFile]] = {}
         for source in sources:
             try:
-                found[public_name(source)] = find_files(source)
+                found[public_name(source)] = self._outputs.inputs_in(source)
             except InputError as error:
                 self._fail(public_name(source), public_name(source), error)
         source_of = {file.address: source for source, files in found.items() for file in files}

@@ -14,6 +14,7 @@ from corra.export.settings import ExportTarget, PushTarget
 from corra.files import read_small_file
 from corra.ingest.options import ReadOptions
 from corra.options import Options
+from corra.pipeline.outputs import Outputs
 from corra.publish.store import Store
 from corra.validation import LocalPath, Strict, overridden, validated
 
@@ -127,6 +128,10 @@ class Settings(RunOptions):
         if self.store is None:
             raise InputError("no store: give --store, or set store in the settings file")
         return Store(self.store, create=True)
+
+    def outputs(self) -> Outputs:
+        """The store, and the other places that a run writes to."""
+        return Outputs(self.open_store(), self.exports, self.metrics)
 
 
 def flags_as_table(

@@ -55,10 +55,10 @@ class Refused(Exception):
 @task(**_STAGE)
 def ingest(settings: Settings, keep_going: bool) -> list[Ingested]:
     """Add what is new in the sources to the store's traces."""
-    store, slot_ns = settings.open_store(), settings.options.slot_ns
+    outputs, slot_ns = settings.outputs(), settings.options.slot_ns
     try:
         files = _retried(
-            lambda: ingest_into_store(store, settings.sources, settings.read, slot_ns, keep_going)
+            lambda: ingest_into_store(outputs, settings.sources, settings.read, slot_ns, keep_going)
         )
     except CorraError as error:
         refusal = Refused(error)

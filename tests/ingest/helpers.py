@@ -6,6 +6,7 @@ from corra.durations import since_epoch_ns
 from corra.ingest.options import ReadOptions
 from corra.ingest.read import read_events
 from corra.pipeline.ingest import ingest_into_store
+from corra.pipeline.outputs import Outputs
 from corra.publish.store import Store
 from corra.publish.traces import Traces, read_parts
 
@@ -47,7 +48,8 @@ def write(path, content):
 
 def ingest(store, *paths, keep_going=False, slot_ns=SLOT_NS, **options):
     sources = [str(path) for path in paths]
-    return ingest_into_store(Store(store, create=True), sources, ReadOptions(**options), slot_ns, keep_going)
+    outputs = Outputs(Store(store, create=True))
+    return ingest_into_store(outputs, sources, ReadOptions(**options), slot_ns, keep_going)
 
 
 def stored(path):

@@ -17,7 +17,7 @@ from corra.errors import InputError, StoreError
 from corra.ingest.logs.open5gs import Open5gs
 from corra.ingest.options import ReadOptions
 from corra.ingest.read import check_readable
-from corra.ingest.sources import InputFile
+from corra.ingest.sources import InputFile, find_files
 from corra.pipeline.ingest import summary_line
 from tests.ingest import samples
 from tests.ingest.helpers import SLOT_NS, devices, ingest, ns, read, stored, write
@@ -188,10 +188,12 @@ def test_files_that_give_nothing(tmp_path, store):
 
 def test_the_check_before_a_run_finds_a_bad_start_but_not_a_half_written_end(tmp_path):
     fine = [write(tmp_path / "a.log", LOG[:2]), write(tmp_path / "b.csv", "device,time\na,2024-0")]
-    check_readable(fine, ReadOptions(), SLOT_NS)
+    found = [find_files(str(path)) for path in fine]
+    check_readable(found, ReadOptions(), SLOT_NS)
     for content, message in [("", "is empty"), ("time,device\nsoon,a\n", "line 2")]:
+        bad = find_files(str(write(tmp_path / "c.csv", content)))
         with pytest.raises(InputError, match=message):
-            check_readable([*fine, write(tmp_path / "c.csv", content)], ReadOptions(), SLOT_NS)
+            check_readable([*found, bad], ReadOptions(), SLOT_NS)
 
 
 def test_hashed_ids_are_all_that_is_stored(tmp_path, store, monkeypatch):
