@@ -7,6 +7,7 @@ import numpy as np
 from corra.estimate.patterns import Patterns
 from corra.formula.access import UNIFORM, Chances, Solution, fixed_success, tabulate, uniform_success
 from corra.kernels import Floats, Ints, kernel
+from corra.prefetch import prefetch
 from corra.threads import parallel_map
 
 
@@ -43,6 +44,9 @@ def _add_up(
     for row in range(first, stop):
         members = patterns.members[patterns.starts[row] : patterns.starts[row + 1]]
         count = patterns.counts[row]
+        for device in patterns.members[patterns.starts[row + 1] : patterns.starts[min(row + 2, stop)]]:
+            prefetch(assignment, device)
+            prefetch(by_device, device)
         for place in range(len(members)):
             fixed = assignment[np.uint32(members[place])]
             chosen[place] = chances.preambles if fixed == UNIFORM else fixed

@@ -9,7 +9,9 @@ from corra.estimate.moments import Moments
 from corra.formula.access import UNIFORM, Solution
 from corra.formula.approximation import conflicts
 from corra.kernels import Floats, Ints, aligned_rows, kernel, lean_kernel
+from corra.optimize.conflict_table import add_partners, conflict_table
 from corra.optimize.moves import Anchor, away, pick, spare_moves, unanchored
+from corra.prefetch import prefetch
 
 
 class CrowdLoads(NamedTuple):
@@ -20,6 +22,8 @@ class CrowdLoads(NamedTuple):
     preambles: int
     loads: NDArray[np.unsignedinteger]
     """Crowds × preambles, padded to suit the cache."""
+    dense: Floats
+    """If the pairs are dense, their conflicts as preambles × devices: only a move then costs a row of K."""
 
 
 def crowd_loads(moments: Moments, assignment: Ints, preambles: int) -> CrowdLoads:
@@ -27,7 +31,9 @@ def crowd_loads(moments: Moments, assignment: Ints, preambles: int) -> CrowdLoad
     # A sweep visits the rows in no order, so the narrowest type that fits keeps the most of them in cache.
     narrowest = np.min_scalar_type(moments.crowds.sizes.max(initial=0))
     loads = aligned_rows(moments.crowds.rows, preambles, narrowest)
-    table = CrowdLoads(moments, assignment, preambles, loads)
+    pairs = moments.pairs
+    dense = conflict_table(pairs, assignment, preambles).conflicts if pairs.dense else np.zeros((0, 0))
+    table = CrowdLoads(moments, assignment, preambles, loads, dense)
     _fill(table)
     return table
 
@@ -61,22 +67,33 @@ def device_conflicts(table: CrowdLoads, device: int, totals: Floats) -> None:
     """
     pairs, woken, assignment = table.moments.pairs, table.moments.crowd_wakeups, table.assignment
     totals[:] = 0.0
-    together = pairs.counts[pairs.starts[device] : pairs.starts[device + 1]]
     if pairs.dense:
-        for other in range(len(together)):
-            totals[assignment[other]] += together[other]
+        for preamble in range(table.preambles):
+            totals[preamble] = table.dense[preamble, device]
     else:
+        together = pairs.counts[pairs.starts[device] : pairs.starts[device + 1]]
         for entry, other in enumerate(pairs.partners[pairs.starts[device] : pairs.starts[device + 1]]):
             totals[assignment[other]] += together[entry]
     rows, own = woken.rows[woken.starts[device] : woken.starts[device + 1]], assignment[device]
     staying, counts, loads = totals[own], table.moments.crowds.counts, table.loads
-    for row in rows:  # This short loop comes first, so that all the rows are fetched from memory at once.
-        staying += counts[row] * (loads[row, own] - 1.0)
     for row in rows:
         count, load = counts[row], loads[row]
+        staying += count * (load[own] - 1.0)
         for preamble in range(len(load)):
             totals[preamble] += count * load[preamble]
     totals[own] = staying
+
+
+@lean_kernel
+def _move(table: CrowdLoads, device: int, target: int) -> None:
+    pairs, woken, own = table.moments.pairs, table.moments.crowd_wakeups, table.assignment[device]
+    if pairs.dense:
+        add_partners(pairs, device, -1.0, table.dense[own])
+        add_partners(pairs, device, 1.0, table.dense[target])
+    for row in woken.rows[woken.starts[device] : woken.starts[device + 1]]:
+        table.loads[row, own] -= 1
+        table.loads[row, target] += 1
+    table.assignment[device] = target
 
 
 @kernel
@@ -95,6 +112,9 @@ def sweep(table: CrowdLoads, anchor: Anchor, chance: float, rng: np.random.Gener
         own, home = int(assignment[device]), anchor.home[device]
         if own == UNIFORM or (own == home and spare <= 0):
             continue
+        for row in woken.rows[woken.starts[device + 1] : woken.starts[min(device + 2, len(assignment))]]:
+            prefetch(loads, row)
+            prefetch(table.moments.crowds.counts, row)
         device_conflicts(table, device, totals)
         traffic[own] -= singles[device]
         for preamble in range(preambles):
@@ -104,10 +124,7 @@ def sweep(table: CrowdLoads, anchor: Anchor, chance: float, rng: np.random.Gener
         target = pick(scores, own, rng)
         traffic[target] += singles[device]
         if target != own:
-            assignment[device] = target
-            for row in woken.rows[woken.starts[device] : woken.starts[device + 1]]:
-                loads[row, own] -= 1
-                loads[row, target] += 1
+            _move(table, device, target)
             spare += away(anchor, device, own) - away(anchor, device, target)
             moves += 1
     return moves

@@ -11,7 +11,8 @@ from corra.estimate import pair_counts
 from corra.estimate.moments import extended, moments_to_matrix, pairwise_moments
 from corra.estimate.patterns import Patterns, activations, distinct, offsets, to_matrix, wakeups
 from corra.formula.approximation import conflicts
-from corra.optimize.algorithm2 import algorithm2, crowd_loads, device_conflicts
+from corra.optimize.algorithm2 import algorithm2, crowd_loads, device_conflicts, sweep
+from corra.optimize.moves import unanchored
 from tests import naive
 from tests.cells import activity_of, tiny_cells
 
@@ -57,15 +58,17 @@ def test_extended_moments_equal_those_of_the_whole(cell, form):
 @given(tiny_cells, forms)
 def test_every_form_has_the_same_objective(cell, form):
     moments, assignment = pairwise_moments(cell.patterns, form), cell.assignment(uniform=True)
-    fixed = naive.selection(assignment, cell.preambles) * (assignment >= 0)[:, None]
-    overlap = conflicts(moments, assignment, cell.preambles) / moments.slots
-    assert overlap == pytest.approx(naive.overlap(cell.active, cell.p, fixed))
     together = naive.moments(cell.active, cell.p) * (1 - np.eye(cell.devices))
     table = crowd_loads(moments, assignment, cell.preambles)
     totals = np.empty(table.loads.shape[1] + 1)
-    for device in np.flatnonzero(assignment >= 0):
-        device_conflicts(table, int(device), totals)
-        assert totals[: cell.preambles] / moments.slots == pytest.approx(together[device] @ fixed)
+    for _ in range(2):  # The second time, the table has been through a sweep's moves.
+        fixed = naive.selection(assignment, cell.preambles) * (assignment >= 0)[:, None]
+        overlap = conflicts(moments, assignment, cell.preambles) / moments.slots
+        assert overlap == pytest.approx(naive.overlap(cell.active, cell.p, fixed))
+        for device in np.flatnonzero(assignment >= 0):
+            device_conflicts(table, int(device), totals)
+            assert totals[: cell.preambles] / moments.slots == pytest.approx(together[device] @ fixed)
+        sweep(table, unanchored(cell.devices), 0.0, cell.rng)
 
 
 @pytest.mark.compiled
