@@ -8,8 +8,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from corra.api.data import Data, as_id, cells_of, check_configuration, one_cell, slotted, split_options
-from corra.api.distributions import JointDistribution, PairwiseMoments
+from corra.api.data import Data, cells_of, check_configuration, one_cell, slotted, split_options
+from corra.api.distributions import JointDistribution, PairwiseMoments, as_id
 from corra.api.from_moments import configure_from_moments
 from corra.durations import since_epoch_ns
 from corra.errors import InputError

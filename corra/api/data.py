@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from corra.api.distributions import JointDistribution, PairwiseMoments, names, zero_one_matrix
+from corra.api.distributions import JointDistribution, PairwiseMoments, as_id, names, zero_one_matrix
 from corra.errors import InputError
 from corra.estimate.patterns import from_matrix
 from corra.estimate.slots import Activity, cut_into_slots
@@ -84,12 +84,6 @@ def one_cell(data: Data, read: ReadOptions, slot_ns: int, cell: str | None, firs
     return slotted(
         by_id[choose_cell_id(list(by_id), None if cell is None else as_id(cell), "the data")], slot_ns
     )
-
-
-def as_id(given: object) -> str:
-    """An id as text, the way that a table's column of them is read."""
-    whole = isinstance(given, float | np.floating) and float(given).is_integer()
-    return f"{given:.0f}" if whole else str(given)
 
 
 def check_configuration(given: object) -> None:

@@ -126,9 +126,15 @@ def zero_one_matrix(given: Any, what: str) -> Mask:
     return active
 
 
+def as_id(given: object) -> str:
+    """An id as text, the way that a table's column of them is read."""
+    whole = isinstance(given, float | np.floating) and float(given).is_integer()
+    return f"{given:.0f}" if whole else str(given)
+
+
 def names(device_ids: Iterable[object] | None, count: int) -> list[str]:
     """``count`` distinct ids, as text."""
-    ids = [str(name) for name in (range(count) if device_ids is None else device_ids)]
+    ids = [as_id(name) for name in (range(count) if device_ids is None else device_ids)]
     if len(ids) != count or len(set(ids)) != count:
         raise InputError(f"expected {count} distinct device ids, not {len(set(ids))} among {len(ids)}")
     return ids

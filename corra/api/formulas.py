@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from corra.api.data import Data, as_id, one_cell, split_options, warn_if_unknown
-from corra.api.distributions import JointDistribution, PairwiseMoments, numbers
+from corra.api.data import Data, one_cell, split_options, warn_if_unknown
+from corra.api.distributions import JointDistribution, PairwiseMoments, as_id, numbers
 from corra.durations import Duration, to_ns
 from corra.errors import InputError
 from corra.estimate.slots import Activity

@@ -192,3 +192,8 @@ def test_an_assignment_of_unknown_ids_gets_a_warning(caplog):
     assert not caplog.messages
     assert corra.throughput(both_wake, {"a": 0, "b": 1}, preambles=2) == pytest.approx(1)
     assert caplog.messages == ["none of the assigned devices is in the data, so all pick uniformly"]
+
+
+def test_ids_that_are_floats_name_the_same_devices_in_the_data_and_the_assignment():
+    both_wake = pd.DataFrame([[1, 1]], columns=[7.0, 8.0])
+    assert corra.throughput(both_wake, {7.0: 0, 8.0: 1}, preambles=2) == pytest.approx(2)
