@@ -115,8 +115,13 @@ def find_files(source: str) -> list[InputFile]:
     return in_order(files)
 
 
+def local_path(source: str) -> Path:
+    """The path or glob that a source on this machine stands for."""
+    return Path(source).expanduser() if source.startswith("~/") else Path(source)
+
+
 def _local_files(source: str) -> list[InputFile]:
-    path = Path(source).expanduser() if source.startswith("~/") else Path(source)
+    path = local_path(source)
     if glob.has_magic(source) and not path.exists():
         matches = [Path(match) for match in glob.glob(str(path), recursive=True)]  # noqa: PTH207
         return [file for match in matches for file in _under(match)]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from corra.export.catalog import FORMATS
 from corra.export.settings import ExportTarget
-from corra.ingest.sources import InputFile, find_files
+from corra.ingest.sources import InputFile, find_files, local_path
 from corra.publish.store import Store
 
 
@@ -21,7 +21,7 @@ class Outputs:
     def inputs_in(self, source: str) -> list[InputFile]:
         """A source's files without the run's own. A named file is kept, as is a source in the store."""
         files, store = find_files(source), _real(self.store.path)
-        meant = _real(Path(source).expanduser() if source.startswith("~/") else source).is_relative_to(store)
+        meant = _real(local_path(source)).is_relative_to(store)
         whole = {_real(path) for path in (self.metrics, *(each.out for each in self.exports)) if path}
         per_cell = {(_real(each.out), FORMATS[each.format].suffix) for each in self.exports}
 
