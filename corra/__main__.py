@@ -1,13 +1,14 @@
 """The entry point, also as ``python -m corra``. It heeds Ctrl-C before anything slow is imported."""
 
 import gc
+import os
 import signal
 import sys
 from typing import NoReturn
 
 from corra.support.interrupt import INTERRUPTED, watch
 
-_OBJECTS_PER_COLLECTION = 50_000
+_OBJECTS_PER_COLLECTION = 500_000
 """At Python's default of 700, a good part of importing numba or Prefect is garbage collection."""
 
 
@@ -16,6 +17,9 @@ def run_and_exit() -> NoReturn:
     try:
         watch()
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        os.environ.setdefault(
+            "PYDANTIC_DISABLE_PLUGINS", "1"
+        )  # Looking for them reads every package's files.
         from corra.cli.main import main
 
         status = main()

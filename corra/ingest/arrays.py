@@ -1,7 +1,7 @@
 """Passing values to and from Arrow. pyarrow's own conversions import pandas, which is slow."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -80,6 +80,15 @@ def _viewed(values: Longs, kind: pa.DataType) -> pa.Array:
     return pa.Array.from_buffers(
         kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(values, np.int64))]
     )
+
+
+def with_room(array: NDArray[Any], size: int) -> NDArray[Any]:
+    """The array if it has so many rows, or else a longer copy that ends in zeros."""
+    if len(array) >= size:
+        return array
+    larger = np.zeros((2 * size, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
 
 
 def first_true(mask: pa.Array) -> int | None:

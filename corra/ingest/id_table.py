@@ -5,14 +5,16 @@ text. So ids go through each step in groups, and the memory for the next step is
 """
 
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from corra.ingest.arrays import with_room
 from corra.support.kernels import Ints, Longs, inner_kernel, lean_kernel
 from corra.support.prefetch import prefetch
+from corra.support.spans import same_span
 from corra.support.threads import parallel_map, spans, thread_count
 
 Bytes = NDArray[np.uint8]
@@ -65,38 +67,45 @@ def _hashed(ids: pa.Array, hashes: Ints, shares: int) -> _Piece:
     # Read-only, whatever the buffers are, so that the kernels are compiled once.
     ends = np.frombuffer(memoryview(offsets).toreadonly(), np.int64, len(ids) + 1, ids.offset * 8)
     text = np.frombuffer(memoryview(data or b"").toreadonly(), np.uint8)
-    _hash(ends, text, hashes)
+    hash_ids(ends, text, hashes)
     share_of = (hashes >> 23) * shares >> 8
     rows = [np.flatnonzero(share_of == share).astype(np.int32) for share in range(shares)]
     return _Piece(ends, text, hashes, rows)
 
 
 def _encode_share(pieces: list[_Piece], share: int) -> tuple[pa.Array, list[Ints]]:
-    table, ends, text, count = np.full(1, _EMPTY), np.zeros(1, np.int64), np.empty(0, np.uint8), 0
-    numbers = []
-    for piece in pieces:
-        rows = piece.rows[share]
-        if len(table) < 2 * (most := count + len(rows)):
-            entries, table = table, np.full(1 << (2 * most).bit_length(), _EMPTY)
-            _enter_again(entries, table)
-        ends = _with_room(ends, most + 1)
-        text = _with_room(text, ends[count] + piece.ends[-1] - piece.ends[0])
-        numbers.append(piece.hashes.take(rows))
-        count = _number(piece.ends, piece.text, rows, numbers[-1], table, ends, text, count)
-    buffers = [None, pa.py_buffer(ends[: count + 1]), pa.py_buffer(text[: ends[count]])]
-    return pa.Array.from_buffers(pa.large_string(), count, buffers), numbers
+    table = IdTable()
+    numbers = [table.number(piece.ends, piece.text, piece.rows[share], piece.hashes) for piece in pieces]
+    return table.ids(), numbers
 
 
-def _with_room(array: NDArray[Any], size: int) -> NDArray[Any]:
-    if len(array) >= size:
-        return array
-    larger = np.empty(2 * size, array.dtype)
-    larger[: len(array)] = array
-    return larger
+class IdTable:
+    """Numbers ids in the order in which they first come."""
+
+    def __init__(self) -> None:
+        self._table, self._ends, self._text = np.full(1, _EMPTY), np.zeros(1, np.int64), np.empty(0, np.uint8)
+        self.count = 0
+
+    def number(self, ends: Longs, text: Bytes, rows: Ints, hashes: Ints) -> Ints:
+        """The number of the id in each of these rows. ``hashes`` are those of :func:`hash_ids`."""
+        if len(self._table) < 2 * (most := self.count + len(rows)):
+            entries, self._table = self._table, np.full(1 << (2 * most).bit_length(), _EMPTY)
+            _enter_again(entries, self._table)
+        self._ends = with_room(self._ends, most + 1)
+        self._text = with_room(self._text, self._ends[self.count] + ends[-1] - ends[0])
+        numbers = hashes.take(rows)
+        self.count = _number(ends, text, rows, numbers, self._table, self._ends, self._text, self.count)
+        return numbers
+
+    def ids(self) -> pa.Array:
+        """All ids so far."""
+        ends = self._ends[: self.count + 1]
+        buffers = [None, pa.py_buffer(ends), pa.py_buffer(self._text[: ends[-1]])]
+        return pa.Array.from_buffers(pa.large_string(), self.count, buffers)
 
 
 @lean_kernel
-def _hash(ends: Longs, text: Bytes, hashes: Ints) -> None:
+def hash_ids(ends: Longs, text: Bytes, hashes: Ints) -> None:
     """31 bits for each id."""
     for row in range(len(hashes)):
         value = 0
@@ -141,7 +150,7 @@ def _number(
             place = _probe(table, hashed & mask, hashed)
             while table[place] != _EMPTY:
                 code = table[place] & _LOW
-                if kept_ends[code + 1] - kept_ends[code] == length and _same(
+                if kept_ends[code + 1] - kept_ends[code] == length and same_span(
                     text, start, kept, kept_ends[code], length
                 ):
                     break
@@ -161,11 +170,3 @@ def _probe(table: Longs, place: int | np.int64, hashed: int | np.int64) -> int:
     while table[place] != _EMPTY and table[place] >> 32 != hashed:
         place = (place + 1) & (len(table) - 1)
     return int(place)
-
-
-@inner_kernel
-def _same(one: Bytes, start: int, other: Bytes, other_start: int, length: int) -> bool:
-    for byte in range(length):  # noqa: SIM110 (numba has no generator expressions)
-        if one[np.uint64(start + byte)] != other[np.uint64(other_start + byte)]:
-            return False
-    return True

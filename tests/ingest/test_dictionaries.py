@@ -32,7 +32,7 @@ def test_known_ids_keep_their_numbers_and_each_new_one_is_added_once(known, piec
 
 
 def test_ids_with_equal_hashes_stay_apart(monkeypatch):
-    monkeypatch.setattr(id_table, "_hash", lambda ends, text, hashes: hashes.fill(2**31 - 1))
+    monkeypatch.setattr(id_table, "hash_ids", lambda ends, text, hashes: hashes.fill(2**31 - 1))
     ids = [str(number % 150) for number in range(400)]
     dictionary, codes = id_table.encode([sliced(ids)])
     assert (len(dictionary), dictionary.take(codes).to_pylist()) == (150, ids)

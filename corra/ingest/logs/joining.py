@@ -66,6 +66,9 @@ class Log(ABC):
     def take(self) -> pa.RecordBatch:
         """The accesses settled since the last call."""
         values, self.settled = self.settled, []
+        if self.tmsis.is_crowded:
+            self.tmsis.save()
+            self.tmsis.load()
         return from_values(values)
 
     def cell(self, local: str | None) -> str | None:

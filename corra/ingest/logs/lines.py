@@ -5,8 +5,8 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
-from itertools import repeat
+from functools import cache, partial
+from itertools import repeat, starmap
 from operator import add, itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
@@ -17,15 +17,16 @@ from corra.ingest.logs.joining import Log
 from corra.ingest.logs.memory import Access, Memory
 from corra.ingest.logs.plain import plain, plain_text
 from corra.ingest.logs.stamps import Form, Timeline
-from corra.ingest.logs.templates import Grammar, Picked, Rule
+from corra.ingest.logs.templates import Fact, Grammar, Picked, Role, Rule
 from corra.ingest.sources.text import Block, Text
 from corra.ingest.tables.yearless import Clock
 from corra.support.threads import thread_count
 
 if TYPE_CHECKING:
+    from corra.ingest.logs.runs import Runs
     from corra.ingest.logs.scanner import Scanned, Scanner
 
-Method = TypeVar("Method", bound=Callable[..., None])
+Method = TypeVar("Method", bound=Callable[..., Fact | None])
 
 KERNEL_FROM_BYTES = 16 << 20
 """Less text than this is read sooner than numba is loaded."""
@@ -37,7 +38,7 @@ _MOST_LOOSE = 256
 _SIGNS_WITHIN = 1 << 18
 
 
-def line(*templates: str, bare: bool = False) -> Callable[[Method], Method]:
+def line(*templates: str, bare: bool = False, role: Role = "step") -> Callable[[Method], Method]:
     """Have a method called for each line that fits a template, with the fields that its parameters name.
 
     A first parameter ``time_ns`` is the line's time, which is negative if it shows none. A line goes to the
@@ -48,7 +49,7 @@ def line(*templates: str, bare: bool = False) -> Callable[[Method], Method]:
         names = tuple(inspect.signature(method).parameters)[1:]
         timed = names[:1] == ("time_ns",)
         vars(method).setdefault("rules", []).extend(
-            Rule(each, names[timed:], bare, timed) for each in templates
+            Rule(each, names[timed:], bare, timed or role == "fact", role) for each in templates
         )
         return method
 
@@ -72,7 +73,10 @@ class LineLog(Log):
         self.timeline = Timeline(reading, memory, self.in_utc)
         self._stamp, self._stamp_ns = "", [_NO_TIME]
         self._grammar, names = grammar_of(type(self))
-        self._methods: list[Callable[..., None]] = [getattr(self, name) for name in names]
+        self._methods: list[Callable[..., Any]] = [getattr(self, name) for name in names]
+        self._runs: Runs | None = None
+        self.expected: str | None = self.notes.get("expected")
+        """What the next line may be about, unless an access comes first."""
 
     @classmethod
     def recognises(cls, head: bytes) -> bool:
@@ -104,35 +108,70 @@ class LineLog(Log):
     def read(self) -> Iterator[pa.RecordBatch]:
         for block, picked in self._picked():
             self.feed(block, picked)
-            if len(self.settled) >= _BATCH_VALUES:
+            if len(self.settled) + 4 * (self._runs.lines if self._runs else 0) >= _BATCH_VALUES:
                 yield self.take()
+        if self.expected or "expected" in self.notes:
+            self.notes["expected"] = self.expected
         yield self.take()
+
+    def take(self) -> pa.RecordBatch:
+        runs = self._runs
+        if runs and runs.is_crowded:
+            self._runs = None
+        batch, timeless = runs.merged(super().take()) if runs else (super().take(), 0)
+        if timeless:
+            self._skip_timeless(timeless)
+        return batch
 
     def _picked(self) -> Iterator[tuple[Block, Picked]]:
         ahead: deque[tuple[Block, Future[Scanned]]] = deque()
         text, first, workers = self.text, self.text.taken, min(max(1, thread_count() - 1), _MOST_SCANNERS)
         with ThreadPoolExecutor(workers) as pool:
-            for block in text.new_blocks(numbered=False):
+            for block in text.new_blocks(in_bulk=True):
                 if not ahead and max(text.file.size, text.taken) - first < KERNEL_FROM_BYTES:
                     yield block, self._grammar.pick(plain(block.data))
                     continue
                 ahead.append((block, pool.submit(_scanner(self._grammar).scan, block.data)))
-                if len(ahead) > 4 * workers:
-                    yield ahead[0][0], ahead.popleft()[1].result().picked()
-            yield from ((block, scanned.result().picked()) for block, scanned in ahead)
+                if len(ahead) > 2 * workers:
+                    yield self._shortened(*ahead.popleft())
+            yield from starmap(self._shortened, ahead)
+
+    def _shortened(self, block: Block, scanned: "Future[Scanned]") -> tuple[Block, Picked]:
+        from corra.ingest.logs.runs import Runs
+
+        self._runs = self._runs or Runs(self._grammar, self._methods, self.tmsis)
+        return block, self._runs.shortened(scanned.result(), self.memory.waiting)
 
     def feed(self, block: Block, picked: Picked) -> None:
         """Call the method of each picked line. ``map`` hands each its share of the fields, at C's speed."""
         fields = iter(picked.fields)
         times = map(add, picked.delays_ns, map(itemgetter(0), repeat(self._stamp_ns)))
         calls: list[Iterator[Any]] = [
-            map(method, *[times] * rule.timed, *[fields] * len(rule.fields))
+            map(
+                partial(self._on_fact, method) if rule.role == "fact" else method,
+                *[times] * rule.timed,
+                *[fields] * len(rule.fields),
+            )
             if rule.timed or rule.fields
             else iter(method, ...)
             for method, rule in zip(self._methods, self._grammar.rules, strict=True)
         ]
-        calls += map(self.timeline.pass_time, fields), map(self._on_stamp, fields)
+        calls += map(self.timeline.pass_time, fields), map(self._on_stamp, fields), iter(self._on_run, ...)
         deque(map(next, map(calls.__getitem__, picked.rules)), maxlen=0)
+
+    def _on_fact(self, method: Callable[..., Fact], time_ns: int, *fields: str) -> None:
+        device, tmsi, cell, cause = method(*fields)
+        if cause and not self.counts(time_ns):
+            return
+        if cause:
+            self.settled += time_ns, device, cell, cause
+        if device:
+            self.tmsis.bind(tmsi, device, time_ns)
+
+    def _on_run(self) -> None:
+        assert self._runs
+        if (last_ns := self._runs.take_run(self._stamp_ns[0], len(self.settled) // 4)) >= 0:
+            self.memory.last_ns, self.expected = last_ns, None
 
     def _on_stamp(self, stamp: str) -> None:
         time_ns = self.timeline.time_ns(stamp)
@@ -146,11 +185,14 @@ class LineLog(Log):
     def counts(self, time_ns: int) -> bool:
         """Note an access's line, and return whether it has a time. One without is counted as skipped."""
         if time_ns < 0:
-            self.reading.skip("no time")
-            self.reading.if_empty = f"its lines show no times; {self.if_timeless}"
+            self._skip_timeless(1)
         else:
-            self.memory.last_ns = time_ns
+            self.memory.last_ns, self.expected = time_ns, None
         return time_ns >= 0
+
+    def _skip_timeless(self, count: int) -> None:
+        self.reading.skip("no time", count)
+        self.reading.if_empty = f"its lines show no times; {self.if_timeless}"
 
     def wait_loose(self, access: Access) -> None:
         """Keep an access whose own line gives nothing for later lines to refer to it by."""

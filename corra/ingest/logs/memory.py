@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator
 
 from corra.ingest.arrays import as_texts, as_times, from_bytes
@@ -89,9 +90,18 @@ def to_batch(rows: Sequence[Row]) -> pa.RecordBatch:
 def from_values(values: list[Any]) -> pa.RecordBatch:
     """The same from rows that stand end to end."""
     times, devices, cells, marks = (values[index :: len(_ROWS)] for index in range(len(_ROWS)))
-    ids = as_texts(devices), as_texts(cells)
-    columns = [as_times(np.array(times, np.int64)), *ids, from_bytes(np.frombuffer(bytes(marks), np.uint8))]
-    return pa.record_batch(columns, schema=_ROWS)
+    return from_columns(times, as_texts(devices), as_texts(cells), marks)
+
+
+def from_columns(times_ns: ArrayLike, devices: pa.Array, cells: pa.Array, marks: ArrayLike) -> pa.RecordBatch:
+    """The same from its columns."""
+    columns = (
+        as_times(np.asarray(times_ns, np.int64)),
+        devices,
+        cells,
+        from_bytes(np.asarray(marks, np.uint8)),
+    )
+    return pa.record_batch(list(columns), schema=_ROWS)
 
 
 def to_rows(batch: pa.RecordBatch) -> list[Row]:

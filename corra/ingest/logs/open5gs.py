@@ -15,9 +15,9 @@ from corra.ingest.context import Reading
 from corra.ingest.logs.lines import LineLog, line
 from corra.ingest.logs.memory import OPEN, Access, Memory
 from corra.ingest.logs.plain import plain_text
-from corra.ingest.logs.templates import Picked
+from corra.ingest.logs.templates import Fact
 from corra.ingest.marks import AT_CORE, SERVED
-from corra.ingest.sources.text import Block, Text
+from corra.ingest.sources.text import Text
 from corra.ingest.tables.yearless import Clock, shown_clock
 from corra.support.durations import SECOND_NS
 
@@ -66,9 +66,7 @@ class Open5gs(LineLog):
         """Contexts that may yet answer an identity request."""
         self._uncaused: list[list[Any]] = self.notes.setdefault("uncaused", [])
         """The key, time and device of each access whose request has had no line yet."""
-        self._expected: str | None = self.notes.get("expected")
-        """The context whose name the next line may give."""
-        self._waiting, self._pairs, self._hour_shown = memory.waiting, self.tmsis.pairs, ("", "")
+        self._waiting, self._hour_shown = memory.waiting, ("", "")
 
     def shown_clock(self) -> Clock | None:
         for block in self.text.blocks():
@@ -90,30 +88,15 @@ class Open5gs(LineLog):
         text = plain_text(self.text.head)
         return "] INFO: " not in text and re.search(r"\] (WARNING|ERROR|FATAL): ", text) is not None
 
-    def feed(self, block: Block, picked: Picked) -> None:
-        super().feed(block, picked)
-        self.notes["expected"] = self._expected
-
     # The two usual accesses say all in lines that follow each other, and are each taken in one step.
 
     @line(
         f"{_ACCESS}{_TMSI} IMSI:[{{identity}}]{_NEXT}{_CELL}{_NEXT}[*] Service request<{_NEXT}GUTI[|>",
         f"{_ACCESS}[{{identity}}] {_TMSI}{_NEXT}{_CELL}{_NEXT}Service request",
+        role="fact",
     )
-    def _on_service(self, time_ns: int, tmsi: str, identity: str, cell: str) -> None:
-        if time_ns < 0:
-            self.counts(time_ns)
-            return
-        self.memory.last_ns, self._expected = time_ns, None
-        pair = self._pairs.get(tmsi)
-        if pair is not None and pair.spelled == identity:
-            pair.shown_ns = time_ns
-            self.settled += time_ns, pair.device, cell, DATA
-            return
-        self.settled += time_ns, (device := self.imsi_id(identity)), cell, DATA
-        if device:
-            pair = self.tmsis.bind(self.hashed(tmsi), device, time_ns)
-            pair.spelled = pair.device if device == identity else identity  # One string less to keep cached.
+    def _on_service(self, tmsi: str, identity: str, cell: str) -> Fact:
+        return Fact(self.imsi_id(identity), self.hashed(tmsi), cell, DATA)
 
     @line(
         f"{_ACCESS}{_CELL}{_NEXT}[{{identity}}] <Unk|K|k>nown UE by <IMSI|SUCI><{_NEXT}[Added]|>"
@@ -122,7 +105,7 @@ class Open5gs(LineLog):
     def _on_attach(self, time_ns: int, context: str, cell: str, identity: str) -> None:
         device = self.imsi_id(identity)
         if device and time_ns >= 0 and not (self._unheard or self._uncaused):
-            self.memory.last_ns, self._expected = time_ns, None
+            self.memory.last_ns, self.expected = time_ns, None
             self.settled += time_ns, device, cell, SIGNALLING
         else:
             self._on_access(time_ns)
@@ -135,7 +118,7 @@ class Open5gs(LineLog):
         if OPEN in self._waiting:
             self._miss_cell()
             self.settle(self._waiting.pop(OPEN))
-        self._expected = None
+        self.expected = None
         if self.counts(time_ns):
             self._waiting[OPEN] = Access(time_ns, self.folder_cell)
 
@@ -170,25 +153,25 @@ class Open5gs(LineLog):
         else:
             self._unheard.append(context)
 
-    @line(f"{_CONTEXT}{_NEXT}{_NAME}<{_NEXT}{_REMOVED}|>")
+    @line(f"{_CONTEXT}{_NEXT}{_NAME}<{_NEXT}{_REMOVED}|>", role="if waiting")
     def _on_release(self, context: str, identity: str) -> None:
         if context in self._waiting:
             self._join(context, self.imsi_id(identity))
 
     @line(_CONTEXT)
     def _on_context(self, context: str) -> None:
-        self._expected = context if context in self._waiting else None
+        self.expected = context if context in self._waiting else None
         self._forget(context)
 
     @line(_REMOVED)
     def _on_removal(self) -> None:
         """A context that ends with no name must not get that of the next device to be given its id."""
-        if self._expected and self._expected != _RESPONSE:
+        if self.expected and self.expected != _RESPONSE:
             self._on_name("")
 
     @line(_NAME)
     def _on_name(self, identity: str) -> None:
-        about, self._expected = self._expected, None
+        about, self.expected = self.expected, None
         if about:
             context = self._only_asked() if about == _RESPONSE else about
             device = self.imsi_id(identity)
@@ -197,13 +180,13 @@ class Open5gs(LineLog):
 
     @line("[{identity}] SUCI")
     def _on_suci(self, identity: str) -> None:
-        if self._expected == _RESPONSE:
+        if self.expected == _RESPONSE:
             self._on_name(identity)
 
     @line("Identity response")
     def _on_response(self, time_ns: int) -> None:
         self._give_up(time_ns)
-        self._expected = _RESPONSE
+        self.expected = _RESPONSE
 
     @line(_TMSI + " IMSI<:|>[{identity}]", "[{identity}] " + _TMSI)
     def _on_tmsi(self, tmsi: str, identity: str) -> None:
@@ -230,15 +213,14 @@ class Open5gs(LineLog):
             self._on_cause(context, SIGNALLING)
             self._join(context, device)
 
-    @line("[{identity}] <Attach|Registration> complete")
-    def _on_complete(self, identity: str) -> None:
-        if device := self.imsi_id(identity):
-            self.tmsis.unbind(device)
+    @line("[{identity}] <Attach|Registration> complete", role="fact")
+    def _on_complete(self, identity: str) -> Fact:
+        return Fact(self.imsi_id(identity))
 
     @line("[{subject}] {request} <service |area update |>request")
     def _on_request(self, time_ns: int, subject: str | None, request: str) -> None:
         """Requests are handled in the order of their accesses."""
-        self._expected = None
+        self.expected = None
         if not (cause := request_mark(request)):
             return
         self._stop_awaiting_causes(time_ns)
@@ -253,12 +235,11 @@ class Open5gs(LineLog):
         """An AMF does not say whose it is."""
         self._on_request(time_ns, None, request)
 
-    @line("LOCAL [{local}] Timezone[{offset}]")
-    def _on_clock(self, time_ns: int, local: str, offset: str) -> None:
-        hour = local[:13], offset
-        if hour != self._hour_shown and (clock := self._clock_of(local, offset)):
+    @line("LOCAL [{hour}:{minute}:*] Timezone[{offset}]", role="if changed")
+    def _on_clock(self, time_ns: int, hour: str, minute: str, offset: str) -> None:
+        if (hour, offset) != self._hour_shown and (clock := self._clock_of(f"{hour}:{minute}", offset)):
             self.set_clock(clock)
-            self._hour_shown = hour
+            self._hour_shown = hour, offset
 
     @line("<MME|AMF> initialize")
     def _on_restart(self) -> None:

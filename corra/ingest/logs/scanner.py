@@ -1,5 +1,6 @@
 """A grammar as a table of steps, and the kernel that runs it over a block of lines without the GIL."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,14 @@ from numpy.typing import NDArray
 
 from corra.ingest.logs.plain import plain, starts_plain
 from corra.ingest.logs.templates import LONGEST_FIELD, Grammar, Part, Picked, parse
-from corra.support.kernels import Ints, Longs, kernel, lean_kernel
+from corra.support.kernels import Ints, Longs, inner_kernel, kernel, lean_kernel
+from corra.support.spans import WIDTH, copy_span, find_any, same_span
 
 Bytes = NDArray[np.uint8]
 
-_TEXT, _BLANKS, _LINE, _UNTIL, _REST, _SEEK, _TRY, _TRY_IF, _FITS, _FAIL = range(10)
+_TEXT, _LINE, _UNTIL, _REST, _SEEK, _TRY, _TRY_IF, _FITS, _FAIL = range(9)
 """Steps that match. After a failure, the scan goes back to the latest try or seek that has not yet fitted."""
-_TIME, _FIELD, _PICK, _HOUR, _SKIP = range(10, 15)
+_TIME, _FIELD, _PICK, _HOUR, _SKIP = range(9, 14)
 """Steps that write. The last three end a line."""
 _FEED, _SPACE, _TAB, _COLON, _ESCAPE, _BRACKET, _ZERO, _NINE, _SEMICOLON, _M = b"\n \t:\x1b[09;m"
 _DOT, _COMMA, _HASH, _BACKSLASH, _CARET = b".,#\\^"
@@ -29,6 +31,8 @@ class Scanned(NamedTuple):
 
     rules: Bytes
     fields: Bytes
+    ends: Ints
+    """0, and the place after each field."""
     delays_ns: Longs
 
     def picked(self) -> Picked:
@@ -52,7 +56,8 @@ class Scanner:
         self._add_rules(grammar, bare=True)
         self._add(_SKIP)
         self._steps = np.array(self._rows, np.int32)
-        self._texts = np.frombuffer(bytes(self._text), np.uint8)
+        self._texts = np.frombuffer(bytes(self._text + bytes(WIDTH)), np.uint8)
+        self._own = threading.local()
         self._widest = max(len(rule.fields) for rule in grammar.rules)
 
     def _add(self, step: int, first: int = 0, second: int = 0, target: int = 0) -> int:
@@ -78,7 +83,7 @@ class Scanner:
                 del self._slots[shared:]
 
     def _add_parts(self, parts: list[Part]) -> None:
-        for part in parts:
+        for before, part in zip([None, *parts], parts, strict=False):
             if part.field and part.field not in self._slots:
                 self._slots.append(part.field)
                 assert len(self._slots) <= _EMPTY
@@ -86,6 +91,9 @@ class Scanner:
             if part.kind == "text":
                 self._add(_TEXT, len(self._text), len(part.text))
                 self._text += part.text.encode("latin-1")
+            elif part.kind == "blanks":  # The step of a text also takes the blanks after it.
+                row = -1 if before and before.kind == "text" else self._add(_TEXT)
+                self._rows[row][3] = True
             elif part.kind == "until":
                 self._add(_UNTIL, ord(part.text), slot)
             elif part.kind == "seek":
@@ -95,7 +103,7 @@ class Scanner:
             elif part.kind == "choice":
                 self._add_choice(part.branches)
             else:
-                self._add({"blanks": _BLANKS, "line": _LINE, "rest": _REST}[part.kind], 0, slot)
+                self._add(_LINE if part.kind == "line" else _REST, 0, slot)
 
     def _add_choice(self, branches: tuple[list[Part], ...]) -> None:
         ends = []
@@ -123,12 +131,27 @@ class Scanner:
         return scanned
 
     def _run(self, text: Bytes, if_plain: bool) -> Scanned | None:
-        # Only the pages that get written take up memory.
-        rules, delays_ns = np.empty(2 * len(text), np.uint8), np.empty(len(text), np.int64)
-        fields = np.empty(len(text) * (3 + self._widest), np.uint8)
+        room = self._room(len(text))
         work = np.zeros((4, _MOST_FIELDS), np.int64)
-        count, size, timed = _scan(text, self._steps, self._texts, work, rules, fields, delays_ns, if_plain)
-        return None if count < 0 else Scanned(rules[:count], fields[:size], delays_ns[:timed])
+        count, copied, timed = _scan(text, self._steps, self._texts, work, *room, if_plain)
+        if count < 0:
+            return None
+        rules, fields, ends = room.rules[:count], room.fields[: room.ends[copied]], room.ends[: copied + 1]
+        return Scanned(rules.copy(), fields.copy(), ends.copy(), room.delays_ns[:timed].copy())
+
+    def _room(self, size: int) -> Scanned:
+        """This thread's arrays for the most that a text can give. Only pages that get written take memory."""
+        room: Scanned | None = getattr(self._own, "room", None)
+        if room is None or len(room.delays_ns) < size:
+            size, widest = 2 * size, self._widest
+            fields, ends = (
+                np.empty(size * (3 + widest) + WIDTH, np.uint8),
+                np.zeros(size * (1 + widest), np.int32),
+            )
+            self._own.room = room = Scanned(
+                np.empty(2 * size, np.uint8), fields, ends, np.empty(size, np.int64)
+            )
+        return room
 
 
 def _first_byte(parts: list[Part]) -> int:
@@ -151,7 +174,7 @@ def _uncoloured(text: Bytes) -> Bytes:
     return rest[:size]
 
 
-@lean_kernel
+@inner_kernel
 def _is_plain(text: Bytes) -> bool:
     odd = False
     for at in range(len(text)):
@@ -160,46 +183,31 @@ def _is_plain(text: Bytes) -> bool:
     return not odd
 
 
-@lean_kernel
+@inner_kernel
 def _next(text: Bytes, at: int, one: int, other: int, end: int) -> int:
-    """The place of the next of two bytes, or of the line's end. Unsigned indices save a check each."""
-    while True:
-        byte = text[np.uint64(at)]
-        if (byte == one) | (byte == other) | (byte == _FEED) | (at == end):
-            return at
-        at += 1
+    """The place of the next of two bytes, or of the line's end, or else ``end``."""
+    return find_any(text, at, end, one, other, _FEED)
 
 
-@lean_kernel
+@inner_kernel
 def _line_end(text: Bytes, at: int) -> int:
-    """Looks at 32 bytes at a time, in a loop that compiles to vector instructions."""
-    while at + 32 <= len(text):
-        found = False
-        for ahead in range(32):
-            found |= text[np.uint64(at + ahead)] == _FEED
-        if found:
-            break
-        at += 32
-    while text[np.uint64(at)] != _FEED:
-        at += 1
-    return at
+    return find_any(text, at, len(text), _FEED, _FEED, _FEED)
 
 
-@lean_kernel
-def _copy(text: Bytes, start: int, end: int, fields: Bytes, size: int) -> int:
-    """Append a field. One that was not reached has its end at 0."""
-    while start < end:
-        fields[np.uint64(size)], size, start = text[np.uint64(start)], size + 1, start + 1
-    fields[np.uint64(size)] = _FEED
-    return size + 1
+@inner_kernel
+def _copy(text: Bytes, start: int, end: int, fields: Bytes, ends: Ints, count: int) -> int:
+    """Append a field, and return how many there are."""
+    size = copy_span(text, start, end, fields, ends[count])
+    fields[size], ends[count + 1] = _FEED, size + 1
+    return count + 1
 
 
-@lean_kernel
+@inner_kernel
 def _is_digit(text: Bytes, at: int) -> bool:
     return bool(_ZERO <= text[np.uint64(at)] <= _NINE)
 
 
-@lean_kernel
+@inner_kernel
 def _seconds(text: Bytes, start: int, end: int) -> tuple[int, int]:
     """Where the seconds are in a stamp whose last time is ``hh:mm:ss.fff``, and their nanoseconds; or −1."""
     at = end - 2
@@ -216,14 +224,15 @@ def _seconds(text: Bytes, start: int, end: int) -> tuple[int, int]:
     return (at, int(ns)) if _next(text, min(after, end), _DOT, _DOT, end) == end else (-1, 0)
 
 
-@lean_kernel
+@inner_kernel
 def _same_minute(text: Bytes, start: int, seconds: int, earlier: int) -> bool:
     """Whether the date, hour and minute before ``seconds`` also stand before ``earlier``."""
     length = min(seconds - start, _DATE_AND_MINUTE)
-    same = seconds >= 0 and earlier >= length
-    for back in range(1, length + 1 if same else 0):
-        same &= text[np.uint64(seconds - back)] == text[np.uint64(earlier - back)]
-    return same
+    return (
+        seconds >= 0
+        and earlier >= length
+        and same_span(text, seconds - length, text, earlier - length, length)
+    )
 
 
 @lean_kernel
@@ -234,21 +243,19 @@ def _scan(
     work: Longs,
     rules: Bytes,
     fields: Bytes,
+    field_ends: Ints,
     delays_ns: Longs,
     if_plain: bool,
 ) -> tuple[int, int, int]:
-    """Fill the last three arrays, and return how much of each. ``text`` ends in a line feed."""
+    """Fill the last four arrays, and count rules, fields and delays. ``text`` ends in a line feed."""
     if if_plain and not _is_plain(text):
         return -1, 0, 0
     # The span of each field, and the row and place of each step that may yet fail.
     starts, ends, tried_rows, tried_places = work[0], work[1], work[2], work[3]
-    at = count = size = timed = filled = stamp_ns = 0
+    at = count = copied = timed = stamp_ns = 0
     hour, minute = np.int64(-1), -1
     while at < len(text):
-        row = depth = 0
-        for slot in range(filled + 1):
-            ends[slot] = 0
-        filled = 0
+        row = depth = filled = ends[_STAMP] = 0  # ``filled`` has a bit for each field that has been reached.
         while True:
             byte = text[np.uint64(at)]
             while steps[np.uint64(row), 0] == _TRY_IF and steps[np.uint64(row), 1] != byte:
@@ -257,41 +264,39 @@ def _scan(
             step, first, second, fits = steps[here, 0], steps[here, 1], steps[here, 2], True
             row += 1
             if step == _TEXT:
-                for ahead in range(second):
-                    if text[np.uint64(at + ahead)] != texts[np.uint64(first + ahead)]:
-                        fits = False
-                        break
+                fits = same_span(text, at, texts, first, second)
                 at += int(second)
-            elif step == _BLANKS:
-                fits = False
-                while text[np.uint64(at)] == _SPACE or text[np.uint64(at)] == _TAB:
-                    at, fits = at + 1, True
+                if fits and steps[here, 3]:
+                    fits = False
+                    while text[np.uint64(at)] == _SPACE or text[np.uint64(at)] == _TAB:
+                        at, fits = at + 1, True
             elif step == _FITS:
                 row, depth = int(steps[here, 3]), depth - 1
             elif step == _TRY or step == _TRY_IF:  # noqa: SIM109
                 tried_rows[np.uint64(depth)], tried_places[np.uint64(depth)] = row - 1, at
                 depth += 1
             elif step == _SEEK:
-                starts[np.uint64(second)], filled = at, max(filled, int(second))
+                starts[np.uint64(second)], filled = at, filled | 1 << int(second)
                 ends[np.uint64(second)] = at = _candidate(text, at, first)
                 tried_rows[np.uint64(depth)], tried_places[np.uint64(depth)] = row - 1, at
                 depth += 1
             elif step == _UNTIL:
-                starts[np.uint64(second)], filled = at, max(filled, int(second))
+                starts[np.uint64(second)], filled = at, filled | 1 << int(second)
                 at = _next(text, at, first, _TAB if first == _SPACE else first, at + LONGEST_FIELD)
                 ends[np.uint64(second)] = at
             elif step == _REST:
-                starts[second], filled = at, max(filled, int(second))
+                starts[second], filled = at, filled | 1 << int(second)
                 ends[second] = at = _line_end(text, at)
             elif step == _LINE:
                 at = _line_end(text, at) + 1
                 fits = at < len(text)
             elif step == _FIELD:
-                size = _copy(text, starts[first], ends[first], fields, size)
+                end = ends[first] * (filled >> first & 1)
+                copied = _copy(text, starts[first], end, fields, field_ends, copied)
             elif step == _TIME:
                 seconds, ns = _seconds(text, starts[_STAMP], ends[_STAMP])
                 if not _same_minute(text, starts[_STAMP], seconds, minute):
-                    size = _copy(text, starts[_STAMP], ends[_STAMP], fields, size)
+                    copied = _copy(text, starts[_STAMP], ends[_STAMP], fields, field_ends, copied)
                     rules[count], count, minute, stamp_ns = first, count + 1, seconds, ns
                 delays_ns[timed], timed = ns - stamp_ns, timed + 1
             elif step == _FAIL:
@@ -303,8 +308,8 @@ def _scan(
                 row, at = tried_rows[np.uint64(depth)], tried_places[np.uint64(depth)]
                 here = np.uint64(row)
                 seeks = steps[here, 0] == _SEEK
-                for slot in range(steps[here, 3] if seeks else steps[here, 2], filled + 1):
-                    ends[np.uint64(slot)] = 0
+                filled &= (1 << int(steps[here, 3] if seeks else steps[here, 2])) - 1
+                ends[_STAMP] *= filled >> _STAMP & 1
                 if not seeks:
                     row, fits = int(steps[here, 3]), True
                 elif text[at] != _FEED:
@@ -315,20 +320,20 @@ def _scan(
             colon = _next(text, start, _COLON, _COLON, end)
             if start + 2 <= colon < end and np.int64(text[colon - 2]) * 256 + text[colon - 1] != hour:
                 hour = np.int64(text[colon - 2]) * 256 + np.int64(text[colon - 1])
-                step, size = _PICK, _copy(text, start, end, fields, size)
+                step, copied = _PICK, _copy(text, start, end, fields, field_ends, copied)
         if step == _PICK:
             rules[count] = first
             count += 1
         at = _line_end(text, at) + 1
-    return count, size, timed
+    return count, copied, timed
 
 
-@lean_kernel
+@inner_kernel
 def _candidate(text: Bytes, at: int, first: int) -> int:
     """The next place of the byte ``first``. Blanks count only from their start."""
     if first != _SPACE:
-        return at if first == _ANY else _next(text, at, first, first, _ANY)
-    at = _next(text, at, _SPACE, _TAB, _ANY)
+        return at if first == _ANY else _next(text, at, first, first, len(text))
+    at = _next(text, at, _SPACE, _TAB, len(text))
     while text[at] != _FEED and (text[at - 1] == _SPACE or text[at - 1] == _TAB):
-        at = _next(text, at + 1, _SPACE, _TAB, _ANY)
+        at = _next(text, at + 1, _SPACE, _TAB, len(text))
     return at

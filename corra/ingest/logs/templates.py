@@ -21,6 +21,15 @@ from typing import Literal, NamedTuple
 
 LONGEST_FIELD = 200
 
+Role = Literal["step", "fact", "if waiting", "if changed"]
+"""What a rule's method promises, so that a busy log's usual lines can be taken in bulk.
+
+- ``step``: nothing.
+- ``fact``: it only returns a :class:`Fact`, which depends on the fields alone.
+- ``if waiting``: it does nothing unless the first field is the key of an access that waits.
+- ``if changed``: it does nothing if the fields are those of its last line.
+"""
+
 _TOKENS = re.compile(r"\{\w+\*?\}|[<|>* \n]|[^{<|>* \n]+")
 
 
@@ -44,6 +53,17 @@ class Rule(NamedTuple):
     """Whether it is for lines without the header."""
     timed: bool = False
     """Whether its line's time is wanted."""
+    role: Role = "step"
+
+
+class Fact(NamedTuple):
+    """What some lines say, whatever came before them: that a device now has this TMSI, or one not shown."""
+
+    device: str | None
+    tmsi: str | None = None
+    cell: str | None = None
+    cause: int = 0
+    """With a cause, the lines are also a whole access."""
 
 
 class Picked(NamedTuple):

@@ -1,72 +1,74 @@
 """Which device has which TMSI, as far as a log has shown."""
 
-from dataclasses import dataclass
+import numpy as np
 
+from corra.ingest.arrays import with_room
 from corra.ingest.logs.memory import Memory
 from corra.support.durations import DAY_NS
 
 TMSI_LIFE_NS = 30 * DAY_NS
 MAX_TMSIS = 1_000_000
 
-
-@dataclass(slots=True)
-class Pair:
-    """A TMSI and its device."""
-
-    tmsi: str
-    device: str
-    shown_ns: int
-    """When the log last showed the two together."""
-    spelled: str | None = None
-    """The device as a line named it. A reader that meets this again need not work it out."""
+DEVICE, SHOWN_NS, TMSI = range(3)
+"""Columns of the table: a TMSI's latest device, when the log showed that, and a device's latest TMSI."""
 
 
 class Tmsis:
-    """A device has one TMSI at most, and a TMSI one device."""
+    """A device has one TMSI at most, and a TMSI one device: a pair holds while each names the other.
+
+    Devices and TMSIs have a row each in ``table``, so that a kernel can bind them too. Row 0 is for ``None``.
+    """
 
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
-        self.pairs: dict[str, Pair] = {}
-        self._of_device: dict[str, Pair] = {}
-        for tmsi, (device, shown_ns) in memory.tmsis.items():
+        self.load()
+
+    def load(self) -> None:
+        """Start from the memory, with new rows."""
+        self._ids: list[str] = [""]
+        self._rows: dict[str | None, int] = {None: 0}
+        self.table = np.zeros((1, 3), np.int64)
+        self._cells = self.table.data
+        for tmsi, (device, shown_ns) in self._memory.tmsis.items():
             self.bind(tmsi, device, shown_ns)
 
-    def bind(self, tmsi: str, device: str, time_ns: int) -> Pair:
-        """Note that a TMSI is now this device's."""
-        if (pair := self.pairs.get(tmsi)) is not None:
-            if pair.device == device:
-                pair.shown_ns = time_ns
-                return pair
-            self.unbind(pair.device)
-        self.unbind(device)
-        self.pairs[tmsi] = self._of_device[device] = pair = Pair(tmsi, device, time_ns)
-        if len(self.pairs) > 2 * MAX_TMSIS:
-            self._drop(0)
-        return pair
+    @property
+    def is_crowded(self) -> bool:
+        """Whether it is time to save and load, which frees the rows that no pair needs."""
+        return len(self._ids) > 3 * MAX_TMSIS
 
-    def unbind(self, device: str) -> None:
-        """Note that a device has been given a TMSI that the log does not show."""
-        if (pair := self._of_device.pop(device, None)) is not None:
-            del self.pairs[pair.tmsi]
+    def row(self, name: str | None) -> int:
+        """The row of a device or a TMSI."""
+        if (row := self._rows.get(name)) is None:
+            self._rows[name] = row = len(self._ids)
+            self._ids.append(name or "")
+            if row == len(self.table):
+                self.table = with_room(self.table, row + 1)
+                self._cells = self.table.data
+        return row
+
+    def bind(self, tmsi: str | None, device: str, time_ns: int) -> None:
+        """Note that a TMSI is now this device's. ``None`` is one that the log does not show."""
+        own, other = self.row(tmsi), self.row(device)
+        cells = self._cells
+        cells[own, DEVICE], cells[own, SHOWN_NS], cells[other, TMSI] = other, time_ns, own
 
     def device_of(self, tmsi: str, time_ns: int) -> str | None:
         """The device that the log last showed with this TMSI, unless that was long ago or proved wrong."""
-        pair = self.pairs.get(tmsi)
-        if pair is None or tmsi in self._memory.contested or abs(time_ns - pair.shown_ns) > TMSI_LIFE_NS:
+        own, cells = self._rows.get(tmsi), self._cells
+        if not own or cells[other := cells[own, DEVICE], TMSI] != own or tmsi in self._memory.contested:
             return None
-        return pair.device
+        return self._ids[other] if abs(time_ns - cells[own, SHOWN_NS]) <= TMSI_LIFE_NS else None
 
     def save(self) -> None:
         """Put what is still of use into the memory, within its bounds."""
-        memory = self._memory
+        memory, ids = self._memory, self._ids
         oldest_ns = (memory.last_ns or 0) - TMSI_LIFE_NS
-        self._drop(oldest_ns)
-        memory.tmsis = {tmsi: (pair.device, pair.shown_ns) for tmsi, pair in self.pairs.items()}
+        devices, shown_ns, tmsis = self.table[: len(ids)].T
+        rows = np.flatnonzero((tmsis[devices] == np.arange(len(ids))) & (shown_ns >= oldest_ns))
+        rows = rows[rows > 0]
+        rows = rows[np.argsort(shown_ns[rows], kind="stable")[-MAX_TMSIS:]]
+        pairs = zip(rows.tolist(), devices[rows].tolist(), shown_ns[rows].tolist(), strict=True)
+        memory.tmsis = {ids[tmsi]: (ids[device], time_ns) for tmsi, device, time_ns in pairs}
         contested = [item for item in memory.contested.items() if item[1] >= oldest_ns]
         memory.contested = dict(contested[-MAX_TMSIS:])
-
-    def _drop(self, oldest_ns: int) -> None:
-        """Keep only the newest pairs."""
-        for rank, pair in enumerate(sorted(self.pairs.values(), key=lambda pair: -pair.shown_ns)):
-            if rank >= MAX_TMSIS or pair.shown_ns < oldest_ns:
-                self.unbind(pair.device)

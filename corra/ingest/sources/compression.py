@@ -33,18 +33,21 @@ def first_bytes(file: InputFile) -> bytes:
         return handle.read(16)
 
 
-def chunks(file: InputFile) -> Iterator[bytes]:
-    """The content, piece by piece."""
+def chunks(file: InputFile, count: int = 1) -> Iterator[bytes]:
+    """The content, about ``count`` times ``CHUNK_BYTES`` at a time."""
+    size = count * CHUNK_BYTES
     start = first_bytes(file)
     unpacker = next((unpacker for magic, unpacker in _UNPACKERS.items() if start.startswith(magic)), None)
     with file.open() as handle:
         if unpacker is None:
-            yield from iter(lambda: handle.read(CHUNK_BYTES), b"")
+            yield from (
+                iter(lambda: handle.read(size), b"") if file.filesystem else _whole_lines(handle, size)
+            )
             return
         unpacked = 0
         try:
             stream = unpacker(handle)
-            while chunk := stream.read(CHUNK_BYTES):
+            while chunk := stream.read(size):
                 unpacked += len(chunk)
                 if unpacked > max(RATIO_FREE_BYTES, MAX_RATIO * handle.tell()):
                     cause = f"unpacks to over {MAX_RATIO} times its size, which is past the limit"
@@ -54,3 +57,15 @@ def chunks(file: InputFile) -> Iterator[bytes]:
             if getattr(error, "errno", None):  # The disk or the network failed, not the content.
                 raise
             raise Fault(file.name, "its compressed data is cut short or damaged") from None
+
+
+def _whole_lines(handle: BinaryIO, size: int) -> Iterator[bytes]:
+    """Pieces that end where a line does, if one does nearby. Those need not be copied to be read as lines."""
+    while True:
+        start = handle.tell()
+        handle.seek(start + size)
+        rest = handle.readline(size >> 8)
+        handle.seek(start)
+        if not (chunk := handle.read(size + len(rest))):
+            return
+        yield chunk

@@ -18,6 +18,8 @@ from corra.ingest.sources.find import InputFile
 MAX_LINE_BYTES = 4 << 20
 MAX_BLANK_LINES = 1_100_000
 """A spreadsheet's empty rows stay below this."""
+_BULK_CHUNKS = 3
+"""Fewer blocks mean fewer hand-overs between threads. A chunk must stay below the limit for a line."""
 
 
 class Block(NamedTuple):
@@ -79,13 +81,13 @@ class Text:
         """All the lines that are to be read, from the first."""
         return (block for block in self._blocks() if block.finished or self.takes_unfinished)
 
-    def new_blocks(self, numbered: bool = True) -> Iterator[Block]:
+    def new_blocks(self, in_bulk: bool = False) -> Iterator[Block]:
         """The lines not yet taken. A block counts as taken once the next one is asked for.
 
-        Unless ``numbered``, their line numbers mean nothing, which saves a pass over the text.
+        ``in_bulk`` makes blocks longer, and saves the pass that would give them true line numbers.
         """
         skip = self.taken
-        for block in self._blocks(numbered):
+        for block in self._blocks(in_bulk):
             if skip >= len(block.data):
                 skip -= len(block.data)
                 continue
@@ -115,18 +117,19 @@ class Text:
             position += len(data)
         return found, position in found
 
-    def _blocks(self, numbered: bool = True) -> Iterator[Block]:
+    def _blocks(self, in_bulk: bool = False) -> Iterator[Block]:
         rest, line, blank = b"", 1, 0
-        for chunk in self._normalised():
+        for chunk in self._normalised(chunks(self.file, _BULK_CHUNKS if in_bulk else 1)):
             end = chunk.rfind(b"\n") + 1
             if len(rest) + (chunk.find(b"\n") if end else len(chunk)) > MAX_LINE_BYTES:
-                if not numbered:
+                if in_bulk:
                     deque(self._blocks(), maxlen=0)  # Raises the same, with the line's number.
                 cause = f"longer than the limit of {MAX_LINE_BYTES >> 20} MiB for a line"
                 raise Fault(f"{self.file.name}, line {line}", cause, "write one record a line")
             if end:
-                data, rest = b"".join((rest, memoryview(chunk)[:end])), chunk[end:]
-                count = count_lines(data) if numbered or _may_be_blank(data) else 0
+                whole = not rest and end == len(chunk)
+                data, rest = chunk if whole else b"".join((rest, memoryview(chunk)[:end])), chunk[end:]
+                count = count_lines(data) if not in_bulk or _may_be_blank(data) else 0
                 blank += count if count > 0.9 * len(data) or data.isspace() else 0
                 if blank > MAX_BLANK_LINES:
                     cause = f"has over {MAX_BLANK_LINES:,} blank lines in long runs, which is past the limit"
@@ -138,9 +141,9 @@ class Text:
         if rest:
             yield Block(rest, line)
 
-    def _normalised(self) -> Iterator[bytes]:
+    def _normalised(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
         left, after_return = self._stop, False
-        for chunk in self._in_utf8():
+        for chunk in self._in_utf8(pieces):
             if after_return:
                 chunk = chunk.removeprefix(b"\n")
             after_return = chunk.endswith(b"\r")
@@ -153,8 +156,7 @@ class Text:
                 return
             yield chunk
 
-    def _in_utf8(self) -> Iterator[bytes]:
-        pieces = chunks(self.file)
+    def _in_utf8(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
         first = next(pieces, b"")
         marked = json.detect_encoding(first) if first[:4].strip(b"\0") and len(first) > 1 else "utf-8"
         encoding = self.encoding if self.encoding and marked == "utf-8" else marked
