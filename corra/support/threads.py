@@ -7,8 +7,10 @@ a call takes only the cores that are idle, and its caller always works too.
 import operator
 import os
 import threading
-from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice, pairwise
 from typing import TypeVar, cast
 
 from corra.errors import InputError
@@ -81,6 +83,25 @@ def side_by_side(one: Callable[[], Item], other: Callable[[], Result]) -> tuple[
     """Do two different things at once, if a core is idle."""
     first, second = parallel_map(operator.call, (one, other))
     return cast(Item, first), cast(Result, second)
+
+
+def map_ahead(
+    work: Callable[[Item], Result], items: Iterator[Item], workers: int
+) -> Iterator[tuple[Item, Result]]:
+    """Yield each item with its result, in order. Other threads fetch the items and work, a little ahead."""
+
+    def step(fetched: Future[list[Item]]) -> list[tuple[Item, Result]]:
+        return [(item, work(item)) for item in fetched.result()]
+
+    with ThreadPoolExecutor(workers) as pool, ThreadPoolExecutor(1) as spare:
+        fetcher = pool if workers == 1 else spare  # One thread, so that items come in order.
+        ahead: deque[Future[list[tuple[Item, Result]]]] = deque()
+        while True:
+            while len(ahead) <= 2 * workers:
+                ahead.append(pool.submit(step, fetcher.submit(list, islice(items, 1))))
+            if not (done := ahead.popleft().result()):
+                return
+            yield from done
 
 
 def map_cells(

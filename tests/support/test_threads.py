@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from corra.support.threads import parallel_map
+from corra.support.threads import map_ahead, parallel_map
 
 
 def test_nested_calls_keep_their_order_and_stay_within_the_thread_count(monkeypatch):
@@ -26,3 +26,16 @@ def test_nested_calls_keep_their_order_and_stay_within_the_thread_count(monkeypa
 def test_the_earliest_error_is_raised():
     with pytest.raises(KeyError, match="2"):
         parallel_map({0: "a", 1: "b"}.__getitem__, range(50))
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_working_ahead_keeps_the_order_and_raises_in_its_place(workers):
+    def items():
+        yield from range(50)
+        raise ValueError("the end")
+
+    assert list(map_ahead(str, iter(range(50)), workers)) == [(n, str(n)) for n in range(50)]
+    done = []
+    with pytest.raises(ValueError, match="the end"):
+        done.extend(item for item, _ in map_ahead(str, items(), workers))
+    assert done == list(range(50))

@@ -4,9 +4,8 @@ import inspect
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
-from itertools import repeat, starmap
+from itertools import chain, repeat
 from operator import add, itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
@@ -20,11 +19,11 @@ from corra.ingest.logs.stamps import Form, Timeline
 from corra.ingest.logs.templates import Fact, Grammar, Picked, Role, Rule
 from corra.ingest.sources.text import Block, Text
 from corra.ingest.tables.yearless import Clock
-from corra.support.threads import thread_count
+from corra.support.threads import map_ahead, thread_count
 
 if TYPE_CHECKING:
     from corra.ingest.logs.runs import Runs
-    from corra.ingest.logs.scanner import Scanned, Scanner
+    from corra.ingest.logs.scanner import Scanner
 
 Method = TypeVar("Method", bound=Callable[..., Fact | None])
 
@@ -124,23 +123,21 @@ class LineLog(Log):
         return batch
 
     def _picked(self) -> Iterator[tuple[Block, Picked]]:
-        ahead: deque[tuple[Block, Future[Scanned]]] = deque()
-        text, first, workers = self.text, self.text.taken, min(max(1, thread_count() - 1), _MOST_SCANNERS)
-        with ThreadPoolExecutor(workers) as pool:
-            for block in text.new_blocks(in_bulk=True):
-                if not ahead and max(text.file.size, text.taken) - first < KERNEL_FROM_BYTES:
-                    yield block, self._grammar.pick(plain(block.data))
-                    continue
-                ahead.append((block, pool.submit(_scanner(self._grammar).scan, block.data)))
-                if len(ahead) > 2 * workers:
-                    yield self._shortened(*ahead.popleft())
-            yield from starmap(self._shortened, ahead)
+        text, first = self.text, self.text.taken
+        blocks = text.new_blocks(in_bulk=True)
+        for block in blocks:
+            if max(text.file.size, text.taken) - first >= KERNEL_FROM_BYTES:
+                yield from self._picked_by_kernels(chain([block], blocks))
+            else:
+                yield block, self._grammar.pick(plain(block.data))
 
-    def _shortened(self, block: Block, scanned: "Future[Scanned]") -> tuple[Block, Picked]:
+    def _picked_by_kernels(self, blocks: Iterator[Block]) -> Iterator[tuple[Block, Picked]]:
         from corra.ingest.logs.runs import Runs
 
-        self._runs = self._runs or Runs(self._grammar, self._methods, self.tmsis)
-        return block, self._runs.shortened(scanned.result(), self.memory.waiting)
+        scanner, workers = _scanner(self._grammar), min(max(1, thread_count() - 1), _MOST_SCANNERS)
+        for block, scanned in map_ahead(lambda block: scanner.scan(block.data), blocks, workers):
+            self._runs = self._runs or Runs(self._grammar, self._methods, self.tmsis)
+            yield block, self._runs.shortened(scanned, self.memory.waiting)
 
     def feed(self, block: Block, picked: Picked) -> None:
         """Call the method of each picked line. ``map`` hands each its share of the fields, at C's speed."""
