@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Parameter
 from pydantic import ValidationError
 
-from corra.cli.output import errors, printable, show_notices
+from corra.cli.output import printable, show_notices, tell
 from corra.errors import CorraError
 from corra.support.files import describe_os_error
 from corra.support.interrupt import INTERRUPTED
@@ -84,5 +84,5 @@ def _usage_message(error: CycloptsError) -> str:
 
 
 def _fail(message: str, status: int) -> int:
-    errors.print("error: " + "\n".join(map(printable, message.splitlines())))
+    tell("error: " + "\n".join(map(printable, message.splitlines())))
     return status

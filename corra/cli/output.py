@@ -6,20 +6,26 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.status import Status
-from rich.text import Text
+if TYPE_CHECKING:
+    from rich.status import Status
 
 _QUIET_S = 5.0
 """Without a terminal, progress is a line at most this often."""
-
-errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def printable(text: str) -> str:
     """Spell out control characters, so that an id cannot steer the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def tell(line: str) -> None:
+    """Print to standard error, and above the spinner if there is one."""
+    if _notices.status:
+        _notices.status.console.print(line)
+    else:
+        print(line, file=sys.stderr, flush=True)
 
 
 def print_json(data: object) -> None:
@@ -46,12 +52,14 @@ class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         message = printable(record.getMessage())
         if record.levelno > logging.INFO:
-            errors.print(f"notice: {message}")
+            tell(f"notice: {message}")
         elif self.status is not None:
+            from rich.text import Text
+
             self.status.update(Text(message))
         elif time.monotonic() - self.shown > _QUIET_S:
             self.shown = time.monotonic()
-            errors.print(f"… {message}")
+            tell(f"… {message}")
 
 
 _notices = _Notices()
@@ -71,7 +79,10 @@ def progress(message: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
-    with errors.status(message) as _notices.status:
+    from rich.console import Console
+
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    with console.status(message) as _notices.status:
         try:
             yield
         finally:

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from corra.cli.export import raise_failures
 from corra.cli.flags import CellFlag, StoreFlag, open_store
-from corra.cli.output import errors, printable
+from corra.cli.output import printable, tell
 from corra.cli.summary import algorithm_text
 from corra.errors import InputError
 from corra.run import by_hand
@@ -114,7 +114,7 @@ def _open(store: Path | None, settings: Path | None) -> tuple[Store, Settings]:
 
 def _update_targets(store: Store, file: Settings, path: Path | None) -> None:
     if path is None:
-        errors.print(
+        tell(
             "notice: exports, servers and metrics stay as they were until the next run; "
             "--settings would bring them up to date now"
         )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from corra.cli.flags import NO_OPTIONS, NO_READ_OPTIONS, JsonFlag, OptionFlags, Paths, ReadFlags
-from corra.cli.output import errors, print_json, print_table, printable, progress
+from corra.cli.output import print_json, print_table, printable, progress, tell
 from corra.cli.summary import print_cell_statuses, print_configuration
 from corra.cli.warm_up import loading_kernels
 from corra.errors import CorraError, InputError
@@ -111,7 +111,7 @@ def print_report(report: "Report", store: Store | None) -> None:
     status = report.status
     for file in report.ingested:
         if file.error:
-            errors.print(f"error: {printable(file.error)}")
+            tell(f"error: {printable(file.error)}")
         elif len(report.ingested) <= 20 or file.added:
             print(printable(summary_line(file)))
     if store is None:
@@ -128,12 +128,12 @@ def print_report(report: "Report", store: Store | None) -> None:
     told = {file.safe_error for file in report.ingested}
     for problem in status.problems:
         if problem not in told:
-            errors.print(f"error: {printable(problem)}")
+            tell(f"error: {printable(problem)}")
     for cell in status.cells:
         if cell.decision == "failed":
-            errors.print(printable(f"error: cell {cell.cell_id!r}: {cell.reason}"))
+            tell(printable(f"error: cell {cell.cell_id!r}: {cell.reason}"))
     for warning in status.warnings:
-        errors.print(f"notice: {printable(warning)}")
+        tell(f"notice: {printable(warning)}")
 
 
 def _print_rehearsal(report: "Report") -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from corra.cli.flags import JsonFlag, SettingsFlag, StoreFlag, open_store
-from corra.cli.output import errors, print_json, printable, progress
+from corra.cli.output import print_json, printable, progress, tell
 from corra.cli.summary import print_cell_statuses
 from corra.store.status import live_status
 from corra.support.files import write_atomically
@@ -61,7 +61,7 @@ def verify(*, store: StoreFlag = None, settings: SettingsFlag = None, drop_damag
         if findings.dropped:
             forget_files(opened)
     for line in findings.damaged:
-        errors.print(f"error: {printable(line)}")
+        tell(f"error: {printable(line)}")
     verdict = f"{len(findings.damaged):,} damaged" if findings.damaged else "all sound"
     versions, traces = quantity(findings.versions, "version"), quantity(findings.traces, "trace file")
     print(f"Checked {versions} and {traces}: {verdict}.")

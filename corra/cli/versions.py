@@ -5,7 +5,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from corra.cli.flags import CellFlag, JsonFlag, SettingsFlag, StoreFlag, open_store
-from corra.cli.output import errors, print_json, print_table, printable
+from corra.cli.output import print_json, print_table, printable, tell
 from corra.cli.summary import barring_text, print_configuration
 from corra.errors import InputError, StoreError
 from corra.store.configuration import Configuration, choose_cell_id, json_schema
@@ -30,7 +30,7 @@ def versions(
         try:
             pointers.append(opened.pointer(name))
         except StoreError as error:
-            errors.print(f"error: {printable(str(error))}")
+            tell(f"error: {printable(str(error))}")
     status = int(len(pointers) < len(names))
     rows = [
         {"cell_id": pointer.cell_id, **entry.model_dump(mode="json")}

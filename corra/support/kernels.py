@@ -20,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 _CACHE_LINE = 64
 _REGISTER = 32
+_FLAGS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -37,12 +38,11 @@ def lean_kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A :func:`lean_kernel` that only kernels call. Called from Python, it runs as Python."""
-    return cast(Function, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
+    return cast(Function, register_jitable(**_FLAGS, _nrt=False, forceinline=True)(function))
 
 
 def _compiled(function: Function, counts_references: bool) -> Function:
-    flags = {"nogil": True, "error_model": "numpy", "_nrt": counts_references, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**flags)(function)
+    dispatcher = numba.njit(**_FLAGS, nogil=True, _nrt=counts_references)(function)
     with suppress(RuntimeError):  # A read-only install, and no writable cache folder.
         dispatcher._cache = _QuickCache(function)
     return cast(Function, dispatcher)

@@ -42,7 +42,9 @@ class Strict(BaseModel):
     A choice among words may be given in any letter case.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -68,7 +70,9 @@ class Strict(BaseModel):
 class Record(BaseModel):
     """Frozen data that corra writes. Keys that a later release adds are ignored."""
 
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
+    )
 
 
 def explain(error: ValidationError) -> str:

@@ -13,9 +13,9 @@ from corra.support.spans import WIDTH, copy_span, find_any, same_span
 
 Bytes = NDArray[np.uint8]
 
-_TEXT, _LINE, _UNTIL, _REST, _SEEK, _TRY, _TRY_IF, _FITS, _FAIL = range(9)
+_TEXT, _FITS, _LINE, _UNTIL, _REST, _SEEK, _TRY, _FAIL = range(8)
 """Steps that match. After a failure, the scan goes back to the latest try or seek that has not yet fitted."""
-_TIME, _FIELD, _PICK, _HOUR, _SKIP = range(9, 14)
+_TIME, _FIELD, _PICK, _HOUR, _SKIP = range(8, 13)
 """Steps that write. The last three end a line."""
 _FEED, _SPACE, _TAB, _COLON, _ESCAPE, _BRACKET, _ZERO, _NINE, _SEMICOLON, _M = b"\n \t:\x1b[09;m"
 _DOT, _COMMA, _HASH, _BACKSLASH, _CARET = b".,#\\^"
@@ -47,6 +47,8 @@ class Scanner:
         self._rows: list[list[int]] = []
         self._text = bytearray()
         self._slots = ["", "stamp"]
+        self._openings: dict[int, list[int]] = {}
+        """For each try, the bytes at which it may fit."""
         start = self._try(grammar.header, _STAMP)
         self._add_parts(grammar.header)
         self._add(_FITS, 0, 0, len(self._rows) + 1)
@@ -56,6 +58,7 @@ class Scanner:
         self._add_rules(grammar, bare=True)
         self._add(_SKIP)
         self._steps = np.array(self._rows, np.int32)
+        self._onward = self._shortcuts()
         self._texts = np.frombuffer(bytes(self._text + bytes(WIDTH)), np.uint8)
         self._own = threading.local()
         self._widest = max(len(rule.fields) for rule in grammar.rules)
@@ -65,7 +68,16 @@ class Scanner:
         return len(self._rows) - 1
 
     def _try(self, parts: list[Part], first_slot: int) -> int:
-        return self._add(_TRY_IF if parts[0].kind == "text" else _TRY, _first_byte(parts), first_slot)
+        self._openings[len(self._rows)] = _openings(parts)
+        return self._add(_TRY, 0, first_slot)
+
+    def _shortcuts(self) -> NDArray[np.uint16]:
+        """For each row and next byte, the row to go on at: past every try that cannot fit."""
+        onward = np.repeat(np.arange(len(self._rows), dtype=np.uint16)[:, None], 256, axis=1)
+        for row, openings in reversed(self._openings.items()):
+            onward[row] = onward[self._rows[row][3]]
+            onward[row, openings] = row
+        return onward
 
     def _add_rules(self, grammar: Grammar, bare: bool) -> None:
         shared = len(self._slots)
@@ -133,7 +145,7 @@ class Scanner:
     def _run(self, text: Bytes, if_plain: bool) -> Scanned | None:
         room = self._room(len(text))
         work = np.zeros((4, _MOST_FIELDS), np.int64)
-        count, copied, timed = _scan(text, self._steps, self._texts, work, *room, if_plain)
+        count, copied, timed = _scan(text, self._steps, self._onward, self._texts, work, *room, if_plain)
         if count < 0:
             return None
         rules, fields, ends = room.rules[:count], room.fields[: room.ends[copied]], room.ends[: copied + 1]
@@ -152,6 +164,12 @@ class Scanner:
                 np.empty(2 * size, np.uint8), fields, ends, np.empty(size, np.int64)
             )
         return room
+
+
+def _openings(parts: list[Part]) -> list[int]:
+    if parts and parts[0].kind == "choice":
+        return [byte for branch in parts[0].branches for byte in _openings(branch + parts[1:])]
+    return [_first_byte(parts)] if parts and parts[0].kind == "text" else list(range(256))
 
 
 def _first_byte(parts: list[Part]) -> int:
@@ -239,6 +257,7 @@ def _same_minute(text: Bytes, start: int, seconds: int, earlier: int) -> bool:
 def _scan(
     text: Bytes,
     steps: Ints,
+    onward: NDArray[np.uint16],
     texts: Bytes,
     work: Longs,
     rules: Bytes,
@@ -257,22 +276,14 @@ def _scan(
     while at < len(text):
         row = depth = filled = ends[_STAMP] = 0  # ``filled`` has a bit for each field that has been reached.
         while True:
-            byte = text[np.uint64(at)]
-            while steps[np.uint64(row), 0] == _TRY_IF and steps[np.uint64(row), 1] != byte:
-                row = int(steps[np.uint64(row), 3])
+            if steps[np.uint64(row), 0] == _TRY:
+                row = int(onward[np.uint64(row), text[np.uint64(at)]])
             here = np.uint64(row)
             step, first, second, fits = steps[here, 0], steps[here, 1], steps[here, 2], True
             row += 1
-            if step == _TEXT:
-                fits = same_span(text, at, texts, first, second)
-                at += int(second)
-                if fits and steps[here, 3]:
-                    fits = False
-                    while text[np.uint64(at)] == _SPACE or text[np.uint64(at)] == _TAB:
-                        at, fits = at + 1, True
-            elif step == _FITS:
-                row, depth = int(steps[here, 3]), depth - 1
-            elif step == _TRY or step == _TRY_IF:  # noqa: SIM109
+            if step <= _FITS:  # These follow most steps, so they have quicker loops of their own below.
+                row -= 1
+            elif step == _TRY:
                 tried_rows[np.uint64(depth)], tried_places[np.uint64(depth)] = row - 1, at
                 depth += 1
             elif step == _SEEK:
@@ -303,6 +314,16 @@ def _scan(
                 fits = False
             else:
                 break
+            while fits and steps[np.uint64(row), 0] == _TEXT:
+                here = np.uint64(row)
+                fits = same_span(text, at, texts, steps[here, 1], steps[here, 2])
+                at, row = at + int(steps[here, 2]), row + 1
+                if fits and steps[here, 3]:
+                    fits = False
+                    while text[np.uint64(at)] == _SPACE or text[np.uint64(at)] == _TAB:
+                        at, fits = at + 1, True
+            while fits and steps[np.uint64(row), 0] == _FITS:
+                row, depth = int(steps[np.uint64(row), 3]), depth - 1
             while not fits:
                 depth -= 1
                 row, at = tried_rows[np.uint64(depth)], tried_places[np.uint64(depth)]
