@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from corra.estimate.pair_counts import count_lists, count_matrix, pair_updates
+from corra.estimate.pair_counts import Counts, count_lists, count_matrix, count_type, pair_updates
 from corra.estimate.patterns import Patterns, Wakeups, activations, from_matrix, wakeups
 from corra.support.kernels import Floats, Ints, Longs
 
@@ -27,7 +27,7 @@ class Pairs(NamedTuple):
 
     starts: Longs
     partners: Ints
-    counts: Floats
+    counts: Counts
     dense: bool
 
 
@@ -64,7 +64,7 @@ def extended(moments: Moments, later: Patterns, whole: Patterns) -> Moments:
     """The moments of ``whole``, given those of all of its slots but the ``later`` ones."""
     if not (moments.pairs.dense and _suits_dense(whole)):
         return pairwise_moments(whole)
-    counts = count_matrix(later)
+    counts = count_matrix(later).astype(count_type(whole), copy=False)
     counts += moments.pairs.counts.reshape(counts.shape)
     return moments._replace(
         singles=moments.singles + activations(later), pairs=_dense_pairs(counts), slots=whole.slots
@@ -81,7 +81,8 @@ def moments_from_matrix(matrix: Floats) -> Moments:
 def moments_to_matrix(moments: Moments) -> Floats:
     """The inverse of :func:`moments_from_matrix`, for moments in the dense form."""
     devices = len(moments.singles)
-    return (moments.pairs.counts.reshape(devices, devices) + np.diag(moments.singles)) / moments.slots
+    together = moments.pairs.counts.astype(np.float64).reshape(devices, devices)
+    return (together + np.diag(moments.singles)) / moments.slots
 
 
 def _suits_dense(patterns: Patterns) -> bool:
@@ -98,5 +99,5 @@ def _largest_listed_slot(lengths: Longs) -> int:
     return max(_SMALL_SLOT, int(np.searchsorted(updates, _SPARSE_PAIRS, "right")) - 1)
 
 
-def _dense_pairs(matrix: Floats) -> Pairs:
+def _dense_pairs(matrix: Counts) -> Pairs:
     return Pairs(np.arange(len(matrix) + 1) * len(matrix), np.zeros(0, np.int32), matrix.ravel(), True)

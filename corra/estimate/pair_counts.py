@@ -1,11 +1,15 @@
 """Counting in how many slots each two devices are both active: into a matrix, or into lists."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from corra.estimate.patterns import Patterns, Wakeups, offsets, wakeups
 from corra.support.kernels import Floats, Ints, Longs, inner_kernel, kernel, lean_kernel
 from corra.support.threads import parallel_map, spans, thread_count
+
+Counts = NDArray[np.floating[Any]]
 
 _THREAD_PAIRS = 1 << 22
 """Pair updates that are worth a piece of work of their own."""
@@ -18,9 +22,15 @@ def pair_updates(patterns: Patterns) -> int:
     return int(lengths @ (lengths - 1))
 
 
-def count_matrix(patterns: Patterns) -> Floats:
+def count_type(patterns: Patterns) -> type[np.floating[Any]]:
+    """Single precision if it holds every count exactly. A search goes as fast as it can read the counts."""
+    counts = patterns.counts
+    return np.float32 if counts.sum() <= 1 << 24 and (counts == np.rint(counts)).all() else np.float64
+
+
+def count_matrix(patterns: Patterns) -> Counts:
     """The symmetric K × K matrix of counts, with a zero diagonal."""
-    matrix = np.zeros((patterns.devices, patterns.devices))
+    matrix = np.zeros((patterns.devices, patterns.devices), count_type(patterns))
     if (patterns.counts != 1).any():
         starts, partners, counts = count_lists(patterns)
         matrix[np.repeat(np.arange(patterns.devices), np.diff(starts)), partners] = counts
@@ -85,21 +95,21 @@ def _carry(recent: NDArray[np.uint8], totals: NDArray[np.uint32]) -> None:
 
 
 @lean_kernel
-def _add_mirrored(upper: NDArray[np.uint32], matrix: Floats) -> None:
+def _add_mirrored(upper: NDArray[np.uint32], matrix: Counts) -> None:
     for top in range(0, len(matrix), 16):  # In bands, so that the transposed writes share cache lines.
         for column in range(top, len(matrix)):
             for row in range(top, min(top + 16, column)):
                 matrix[row, column] = matrix[column, row] = matrix[row, column] + upper[row, column]
 
 
-def count_lists(patterns: Patterns) -> tuple[Longs, Ints, Floats]:
+def count_lists(patterns: Patterns) -> tuple[Longs, Ints, Counts]:
     """The same counts in compressed rows: where each device's entries start, their partners, their counts."""
     woken, sizes = wakeups(patterns), np.zeros(patterns.devices, np.int64)
     bands = spans(patterns.devices, patterns.devices // (1 + pair_updates(patterns) // _THREAD_PAIRS))
     partners, counts = zip(
         *parallel_map(lambda band: _list_band(patterns, woken, sizes, *band), bands), strict=True
     )
-    return offsets(sizes), np.concatenate(partners), np.concatenate(counts)
+    return offsets(sizes), np.concatenate(partners), np.concatenate(counts, dtype=count_type(patterns))
 
 
 @kernel

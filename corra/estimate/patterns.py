@@ -1,13 +1,17 @@
 """Activity patterns with their counts: a trace's busy slots, or the full joint distribution p_x."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from corra.support.kernels import Floats, Ints, Longs, Mask, inner_kernel, kernel
+from corra.support.kernels import Floats, Ints, Longs, Mask, inner_kernel, kernel, lean_kernel
+from corra.support.prefetch import prefetch
 from corra.support.threads import spans
 
 _SPAN_ACTIVATIONS = 1 << 20
+_CACHED_DEVICES = 1 << 15
+_AHEAD = 16
 
 
 class Patterns(NamedTuple):
@@ -86,34 +90,48 @@ def to_matrix(patterns: Patterns) -> Mask:
     return active
 
 
-@kernel
+@inner_kernel
+def fetch_ahead(patterns: Patterns, row: int, by_device: NDArray[Any]) -> None:
+    """If devices are too many for the cache, ask for the entries that the next row will need."""
+    if patterns.devices > _CACHED_DEVICES and row + 1 < len(patterns.counts):
+        for device in patterns.members[patterns.starts[row + 1] : patterns.starts[row + 2]]:
+            prefetch(by_device, device)
+
+
 def activations(patterns: Patterns) -> Floats:
     """In how many slots each device is active."""
     totals = np.zeros(patterns.devices)
-    for row in range(len(patterns.counts)):
-        for device in patterns.members[patterns.starts[row] : patterns.starts[row + 1]]:
-            totals[device] += patterns.counts[row]
+    _add_counts(patterns, totals)
     return totals
+
+
+@lean_kernel
+def _add_counts(patterns: Patterns, totals: Floats) -> None:
+    for row, count in enumerate(patterns.counts):
+        fetch_ahead(patterns, row, totals)
+        for device in patterns.members[patterns.starts[row] : patterns.starts[row + 1]]:
+            totals[np.uint32(device)] += count
 
 
 def wakeups(patterns: Patterns) -> Wakeups:
     """List each device's rows."""
-    return Wakeups(*_transpose(patterns))
+    starts, rows = np.zeros(patterns.devices + 2, np.int64), np.empty(len(patterns.members), np.int32)
+    np.cumsum(activations(patterns._replace(counts=np.ones(patterns.rows))), dtype=np.int64, out=starts[2:])
+    _transpose(patterns, starts[1:], rows)
+    return Wakeups(starts[:-1], rows)
 
 
-@kernel
-def _transpose(patterns: Patterns) -> tuple[Longs, Ints]:
-    starts = np.zeros(patterns.devices + 2, np.int64)
-    for device in patterns.members:
-        starts[device + 2] += 1
-    for device in range(patterns.devices):
-        starts[device + 2] += starts[device + 1]
-    rows = np.empty(len(patterns.members), np.int32)
+@lean_kernel
+def _transpose(patterns: Patterns, places: Longs, rows: Ints) -> None:
+    """Write each device's rows from its place on, which so becomes the next device's."""
+    members = patterns.members
     for row in range(len(patterns.counts)):
-        for device in patterns.members[patterns.starts[row] : patterns.starts[row + 1]]:
-            rows[starts[device + 1]] = row
-            starts[device + 1] += 1
-    return starts[:-1], rows
+        for at in range(patterns.starts[row], patterns.starts[row + 1]):
+            if at + 2 * _AHEAD < len(members):
+                prefetch(places, members[at + 2 * _AHEAD])
+                prefetch(rows, places[members[at + _AHEAD]])
+            rows[places[members[at]]] = row
+            places[members[at]] += 1
 
 
 def distinct(patterns: Patterns) -> Patterns:

@@ -37,11 +37,17 @@ def listed_conflicts(pairs: Pairs, assignment: Ints) -> float:
     """The part of :func:`conflicts` that the listed pairs hold."""
     total = 0.0
     for device, preamble in enumerate(assignment):
-        if preamble != UNIFORM:
-            first = pairs.starts[device]
-            for entry in range(first, pairs.starts[device + 1]):
-                if assignment[entry - first if pairs.dense else pairs.partners[entry]] == preamble:
-                    total += pairs.counts[entry]
+        if preamble == UNIFORM:
+            continue
+        counts = pairs.counts[pairs.starts[device] : pairs.starts[device + 1]]
+        if pairs.dense:
+            for other in range(device):
+                if assignment[other] == preamble:
+                    total += 2.0 * counts[other]
+        else:
+            for entry, other in enumerate(pairs.partners[pairs.starts[device] : pairs.starts[device + 1]]):
+                if assignment[other] == preamble:
+                    total += counts[entry]
     return total / 2
 
 

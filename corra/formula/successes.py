@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corra.estimate.patterns import Patterns
+from corra.estimate.patterns import Patterns, activations, fetch_ahead
 from corra.formula.access import UNIFORM, Chances, Solution, fixed_success, tabulate, uniform_success
 from corra.support.kernels import Floats, Ints, kernel
-from corra.support.prefetch import prefetch
 from corra.support.threads import parallel_map
 
 
@@ -27,11 +26,21 @@ def chances_for(patterns: Patterns, preambles: int, barring_factor: float) -> Ch
 def successes(patterns: Patterns, solution: Solution, preambles: int) -> Successes:
     """Sum each access's chance of success."""
     chances = chances_for(patterns, preambles, solution.barring_factor)
+    if (solution.assignment == UNIFORM).all():
+        return _when_all_uniform(patterns, chances)
     by_pattern = np.empty(patterns.rows)
     parts = parallel_map(
         lambda span: _add_up(patterns, solution.assignment, chances, by_pattern, *span), patterns.spans()
     )
     return Successes(by_pattern, np.sum(parts, axis=0))
+
+
+def _when_all_uniform(patterns: Patterns, chances: Chances) -> Successes:
+    """All accesses of a pattern then have the same chance, which its size gives."""
+    sizes = patterns.sizes
+    each = patterns.counts * chances.barring_factor * chances.elsewhere[np.maximum(sizes - 1, 0)]
+    by_device = np.append(activations(patterns._replace(counts=each)), each @ patterns.anonymous)
+    return Successes(each * sizes, by_device)
 
 
 @kernel
@@ -44,9 +53,8 @@ def _add_up(
     for row in range(first, stop):
         members = patterns.members[patterns.starts[row] : patterns.starts[row + 1]]
         count = patterns.counts[row]
-        for device in patterns.members[patterns.starts[row + 1] : patterns.starts[min(row + 2, stop)]]:
-            prefetch(assignment, device)
-            prefetch(by_device, device)
+        fetch_ahead(patterns, row, assignment)
+        fetch_ahead(patterns, row, by_device)
         for place in range(len(members)):
             fixed = assignment[np.uint32(members[place])]
             chosen[place] = chances.preambles if fixed == UNIFORM else fixed

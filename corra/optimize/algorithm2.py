@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corra.estimate.moments import Moments
+from corra.estimate.patterns import fetch_ahead
 from corra.formula.access import UNIFORM, Solution
 from corra.formula.approximation import conflicts
 from corra.optimize.conflict_table import add_partners, conflict_table
@@ -54,6 +55,7 @@ def algorithm2(moments: Moments, start: Ints, preambles: int, rng: np.random.Gen
 def _fill(table: CrowdLoads) -> None:
     crowds = table.moments.crowds
     for row in range(len(crowds.counts)):
+        fetch_ahead(crowds, row, table.assignment)
         for device in crowds.members[crowds.starts[row] : crowds.starts[row + 1]]:
             if table.assignment[device] != UNIFORM:
                 table.loads[row, table.assignment[device]] += 1

@@ -51,7 +51,7 @@ def bare_read(path):
 
 
 def count_pairs(path):
-    return int(pairwise_moments(activity_from(path, "10ms").patterns).pairs.counts.sum()) // 2
+    return int(pairwise_moments(activity_from(path, "10ms").patterns).pairs.counts.sum(dtype=float)) // 2
 
 
 class Optimize:

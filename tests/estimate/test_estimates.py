@@ -9,7 +9,7 @@ from corra import models
 from corra.estimate import moments as moments_module
 from corra.estimate import pair_counts
 from corra.estimate.moments import extended, moments_to_matrix, pairwise_moments
-from corra.estimate.patterns import Patterns, activations, distinct, offsets, to_matrix, wakeups
+from corra.estimate.patterns import Patterns, activations, distinct, from_matrix, offsets, to_matrix, wakeups
 from corra.formula.approximation import conflicts
 from corra.optimize.algorithm2 import algorithm2, crowd_loads, device_conflicts, sweep
 from corra.optimize.moves import unanchored
@@ -97,3 +97,17 @@ def test_a_storm_is_not_expanded_into_pairs():
     )
     assert (moments.form, moments.crowds.rows, len(moments.pairs.counts)) == ("matrix-free", 1, 2000)
     assert conflicts(moments, np.zeros(100_000, np.int32), 1) == 100_000 * 99_999 / 2 + 1000
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse"])
+@pytest.mark.parametrize("count", [2.0**24, 2.0**24 + 1, 0.1])
+def test_pair_counts_lose_no_digit(count, form):
+    both = from_matrix(np.ones((1, 2), bool), np.array([count]), count)
+    assert float(pairwise_moments(both, form).pairs.counts.max()) == count
+
+
+def test_extended_counts_outgrow_single_precision():
+    first, later, whole = (
+        from_matrix(np.ones((1, 2), bool), np.array([n]), n) for n in (2.0**24, 1.0, 2.0**24 + 1)
+    )
+    assert float(extended(pairwise_moments(first, "dense"), later, whole).pairs.counts.max()) == 2**24 + 1
