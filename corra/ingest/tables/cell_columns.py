@@ -27,6 +27,8 @@ _STATIONS = (
     r"(bts|bs|basestation|mrbts|lnbts)(id|name)?|basestation|managedelement(id)?|mecontext|nename",
     r"site(id|name|code)?|node(id|name)?",
 )
+_AREAS = r"lac|locationarea(code|id)?|rnc(id)?"
+"""In 2G and 3G a cell's id repeats between these. Not ``tac``, which is also a part of a device's IMEI."""
 _FOLDER = re.compile(r"(?i)(cell|sector|pci|[eg]nb|[eg]nodeb)[-_ ]?(id[-_ ]?)?\d\w*|(cell|sector)[-_ ]\w+")
 _SECTOR = re.compile(r"(?i)((cell|sector|sec|s|c)[-_ ]?)?(\d{1,3}|[a-z])|alpha|beta|gamma")
 _LOCAL_IDS = 1 << 14
@@ -68,7 +70,8 @@ def find_cell(names: Sequence[str], options: ReadOptions, reading: Reading) -> C
         return CellColumns(cell)
     if station and station != cell:
         return CellColumns(cell, station, "never" if named else "if local")
-    return CellColumns(cell, next((name for name in matching(free, "cellname") if name != cell), None))
+    others = matching(free, "cellname", _AREAS)
+    return CellColumns(cell, next((name for name in others if name != cell), None))
 
 
 def about_cells(names: Sequence[str]) -> list[str]:

@@ -72,6 +72,8 @@ def test_folders_that_name_a_cell(tmp_path, name, cell):
         ("cell_12/t", "ue", "a b", "name that cell_id=NAME"),
         ("t", "ue,enb,cell", "a,1,north b,2,north", "set --cell-column 'enb,cell'"),
         ("t", "ue,cell_id,cell_name", "a,1,north b,1,south", "set --cell-column 'cell_name,cell_id'"),
+        ("t", "ue,LAC,cell_id", "a,1,7 b,2,7", "set --cell-column 'LAC,cell_id'"),
+        ("t", "ue,rnc_id,cell", "a,1,7 b,2,7", "set --cell-column 'rnc_id,cell'"),
         ("t", "ue,cell", "a,north b,NORTH", "cell ids differ only in letter case"),
         ("t", "ue", "Ab aB", "device ids differ only in letter case"),
         ("t", "imsi", "001010000000001 1010000000001", "leading zeros"),
