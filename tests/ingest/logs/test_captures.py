@@ -1,7 +1,6 @@
 """Captures that are read directly, through the real tshark."""
 
 import gzip
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -12,11 +11,15 @@ from tests.ingest import captures
 from tests.ingest.captures import mac_frame, ngap_access, pcap, s1ap_access, sctp
 from tests.ingest.helpers import devices, ingest, marks, ns, read, stored, write
 from tests.ingest.samples import imsi
-
-pytestmark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
+from tests.needs import program
 
 A, B = imsi(1), imsi(2)
 START_US = 1709287200_000000
+
+
+@pytest.fixture(autouse=True)
+def tshark():
+    program("tshark")
 
 
 def timed(*packets):
