@@ -17,9 +17,8 @@ def run_and_exit() -> NoReturn:
     try:
         watch()
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
-        os.environ.setdefault(
-            "PYDANTIC_DISABLE_PLUGINS", "1"
-        )  # Looking for them reads every package's files.
+        # Looking for pydantic's plugins reads every package's files.
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
         from corra.cli.main import main
 
         status = main()

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from corra.ingest.arrays import TIME_TYPE as TIME_TYPE
-from corra.ingest.arrays import as_codes, as_indices, as_longs, as_times, from_bytes, taken
+from corra.ingest.arrays import as_codes, as_indices, as_longs, as_times, from_bytes, taken, with_room
 from corra.ingest.dictionaries import extend_dictionary, sort_order
 from corra.ingest.marks import MARK, Marks, marks_of
 from corra.support.limits import MAX_DEVICES, MAX_EVENTS, check_limit
@@ -72,9 +72,7 @@ class _Column:
 
     def append(self, values: NDArray[Any]) -> None:
         first, stop = self.ends[-1], self.ends[-1] + len(values)
-        if stop > len(self._room):
-            earlier, self._room = self.values, np.empty(max(stop, 2 * first), self._room.dtype)
-            self._room[:first] = earlier
+        self._room = with_room(self._room, stop)
         places = self._room[first:stop]
         parallel_map(
             lambda span: np.copyto(places[slice(*span)], values[slice(*span)]), spans(len(values), _COPIED)

@@ -9,15 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from corra.ingest.arrays import with_room
-from corra.support.kernels import Ints, Longs, inner_kernel, lean_kernel
+from corra.support.kernels import Bytes, Ints, Longs, inner_kernel, lean_kernel
 from corra.support.prefetch import prefetch
 from corra.support.spans import same_span
 from corra.support.threads import parallel_map, spans, thread_count
-
-Bytes = NDArray[np.uint8]
 
 _SPAN = 1 << 17
 _GROUP = 64

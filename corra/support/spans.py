@@ -7,15 +7,11 @@ bytes do. numba has no vector types, so three operations are written in LLVM's t
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
-from numpy.typing import NDArray
 
-from corra.support.kernels import inner_kernel
-
-Bytes = NDArray[np.uint8]
+from corra.support.kernels import Bytes, inner_kernel
 
 WIDTH = 32
 

@@ -95,13 +95,8 @@ def from_values(values: list[Any]) -> pa.RecordBatch:
 
 def from_columns(times_ns: ArrayLike, devices: pa.Array, cells: pa.Array, marks: ArrayLike) -> pa.RecordBatch:
     """The same from its columns."""
-    columns = (
-        as_times(np.asarray(times_ns, np.int64)),
-        devices,
-        cells,
-        from_bytes(np.asarray(marks, np.uint8)),
-    )
-    return pa.record_batch(list(columns), schema=_ROWS)
+    times, coded = as_times(np.asarray(times_ns, np.int64)), from_bytes(np.asarray(marks, np.uint8))
+    return pa.record_batch([times, devices, cells, coded], schema=_ROWS)
 
 
 def to_rows(batch: pa.RecordBatch) -> list[Row]:

@@ -15,10 +15,10 @@ import pyarrow as pa
 from corra.ingest.arrays import as_bytes, as_longs, as_texts, taken, with_room
 from corra.ingest.id_table import IdTable, hash_ids
 from corra.ingest.logs.memory import from_columns
-from corra.ingest.logs.scanner import Bytes, Scanned
+from corra.ingest.logs.scanner import Scanned
 from corra.ingest.logs.templates import Fact, Grammar, Picked, Role
 from corra.ingest.logs.tmsis import DEVICE, SHOWN_NS, TMSI, Tmsis
-from corra.support.kernels import Ints, Longs, inner_kernel, lean_kernel
+from corra.support.kernels import Bytes, Ints, Longs, inner_kernel, lean_kernel
 from corra.support.prefetch import prefetch
 from corra.support.spans import WIDTH, copy_span, same_span
 

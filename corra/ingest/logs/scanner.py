@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 
 from corra.ingest.logs.plain import plain, starts_plain
 from corra.ingest.logs.templates import LONGEST_FIELD, Grammar, Part, Picked, parse
-from corra.support.kernels import Ints, Longs, inner_kernel, kernel, lean_kernel
+from corra.support.kernels import Bytes, Ints, Longs, inner_kernel, kernel, lean_kernel
 from corra.support.spans import WIDTH, copy_span, find_any, same_span
-
-Bytes = NDArray[np.uint8]
 
 _TEXT, _FITS, _LINE, _UNTIL, _REST, _SEEK, _TRY, _FAIL = range(8)
 """Steps that match. After a failure, the scan goes back to the latest try or seek that has not yet fitted."""
