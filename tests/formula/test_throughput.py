@@ -45,9 +45,10 @@ def test_a_general_matrix_equals_the_triple_sum(cell, eps):
     assert general_overlap(cell.patterns, a) == pytest.approx(naive.overlap(cell.active, cell.p, a))
 
 
+@pytest.mark.parametrize("standard", [False, True])
 @given(tiny_cells, factors)
-def test_successes_by_device_and_by_pattern(cell, eps):
-    assignment = cell.assignment(uniform=True)
+def test_successes_by_device_and_by_pattern(standard, cell, eps):
+    assignment = all_uniform(cell.devices) if standard else cell.assignment(uniform=True)
     a = naive.selection(assignment, cell.preambles)
     expected = np.array([naive.successes(x, a, eps) for x in cell.active]) * cell.counts[:, None]
     found = successes(cell.patterns, Solution(assignment, eps), cell.preambles)
@@ -55,9 +56,11 @@ def test_successes_by_device_and_by_pattern(cell, eps):
     assert found.by_pattern == pytest.approx(expected.sum(axis=1)[cell.active.any(axis=1)])
 
 
+@pytest.mark.parametrize("standard", [False, True])
 @given(tiny_cells, factors)
-def test_anonymous_accesses_are_uniform_devices(cell, eps):
-    patterns, assignment = cell.patterns, cell.assignment(uniform=True)
+def test_anonymous_accesses_are_uniform_devices(standard, cell, eps):
+    patterns = cell.patterns
+    assignment = all_uniform(cell.devices) if standard else cell.assignment(uniform=True)
     patterns = patterns._replace(anonymous=cell.rng.integers(3, size=patterns.rows, dtype=np.int32))
     active = np.hstack([cell.active[cell.active.any(axis=1)], patterns.anonymous[:, None] > np.arange(2)])
     a, p = naive.selection([*assignment, -1, -1], cell.preambles), patterns.counts / patterns.slots
