@@ -177,7 +177,7 @@ def procedure(traffic, scheme, cell, seed):
     def begin(each, at, delay=0):
         """Whether the device passes barring."""
         waits = barring_waits(each.key, each.index)
-        each.level, each.sent, each.sent_here = min(traffic.levels[each.index], len(cell.levels) - 1), 0, 0
+        each.level, each.sent, each.missed = min(traffic.levels[each.index], len(cell.levels) - 1), 0, 0
         each.began = at + int(sum(waits, delay) + 0.5)
         if waits and cell.one_shot:
             return False
@@ -200,7 +200,7 @@ def procedure(traffic, scheme, cell, seed):
             waiting.append(new)
 
     def restart(each, now, learns):
-        ended = max(now + 1, min(now - (-learns // tick), each.began + timer // tick))
+        ended = max(now + 1, now - (-learns // tick) if timer is None else each.began + timer // tick)
         pause = cell.restarts_ns[each.restarts % len(cell.restarts_ns)] // tick
         each.restarts += 1
         each.key = stream(each.key, each.restarts)
@@ -235,18 +235,19 @@ def procedure(traffic, scheme, cell, seed):
                 if not others or capture_draw(first.key, first.sent) < traffic.capture
             ]
             for each in on_air:
-                learns = (
-                    level.contention_ns if any(each in group for group in answered) else level.response_ns
-                )
+                got_response = any(each in group for group in answered)
+                learns = level.contention_ns if got_response else level.response_ns
                 pause = max(1, int(np.ceil((learns + luck(each, BACKOFF) * backoff) / tick)))
-                each.sent, each.sent_here = each.sent + 1, each.sent_here + 1
+                each.sent, each.missed = each.sent + 1, each.missed + (not got_response)
                 results[each.index] = (now if each in winners else None, results[each.index][1] + 1)
-                if each.sent_here == level.attempts and each.level + 1 < len(cell.levels):
-                    each.level, each.sent_here = each.level + 1, 0
+                if each.missed == level.attempts and each.level + 1 < len(cell.levels):
+                    each.level, each.missed = each.level + 1, 0
                 again = next_opportunity(each, now + pause)
                 if each in winners:
                     continue
-                if each.sent < cell.max_attempts and (again - each.began) * tick <= timer:
+                goes_on = cell.radio == "lte-m" and timer is not None and not cell.one_shot
+                in_time = timer is None or (again - each.began) * tick <= timer
+                if (each.sent < cell.max_attempts or goes_on) and in_time:
                     each.due = again
                 elif cell.restarts_ns:
                     restart(each, now, learns)

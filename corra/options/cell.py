@@ -39,7 +39,7 @@ class LevelOptions(Strict):
     preambles: int | None = Field(default=None, ge=1, le=MAX_PREAMBLES)
     grants: int | None = Field(default=None, ge=1, le=MAX_PREAMBLES)
     attempts: int | None = Field(default=None, ge=1, le=200)
-    """The preambles that a device sends at this level before it moves up. By default max_attempts."""
+    """A device moves up after this many preambles got no response at this level. By default max_attempts."""
     response_window: Wait | None = None
     contention_timer: Wait | None = None
 

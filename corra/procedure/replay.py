@@ -1,8 +1,8 @@
 """One replay of some traffic through the access procedure.
 
 A device waits its send delay, and makes barring checks until it passes. It then sends preambles, backing off
-after each loss and moving up a level when it has used up that level's attempts, until one is answered for it,
-or until its attempts or T300 run out.
+after each loss, until one is answered for it or its attempts or T300 run out. It moves up a coverage level
+when that level's number of preambles has gone without a response; lost contention does not count for that.
 """
 
 import heapq
@@ -27,8 +27,10 @@ MOST_STARTS = 50
 
 _WHEEL = 256
 """What is due within this many ticks waits in a ring of lists, and the rest in a heap."""
-_KEY, _TRIED, _LEVEL, _MOVES_AT, _RESTARTS = range(5)
-"""An access's state: random stream, attempts so far, level, attempts at which it moves up, restarts."""
+_KEY, _TRIED, _LEVEL, _MISSED, _RESTARTS = range(5)
+"""An access's state: random stream, attempts so far, level, preambles without a response there, restarts."""
+_DETECTION = -np.expm1(-np.arange(1, 41))
+"""The i-th preamble is detected with chance 1 − e^(−i). The last entry rounds to 1, and serves later ones."""
 _UNHEARD = 2.0
 """A claim that no grant reaches."""
 _NOBODY = -1
@@ -76,7 +78,8 @@ class _Rules(NamedTuple):
     response: Floats
     contention: Floats
     detection: Floats
-    """The chance that a preamble is strong enough, by attempt. Its length is the number of attempts."""
+    """The chance that a preamble is strong enough, by attempt."""
+    most_attempts: int
     restarts: Longs
     timer: int
     answers_collisions: bool
@@ -118,7 +121,8 @@ def replay(traffic: Traffic, scheme: Scheme, cell: Cell, seed: int, listen: bool
         attempts,
         response / tick,
         contention / tick,
-        np.ones(cell.max_attempts) if cell.one_shot else -np.expm1(-np.arange(1, cell.max_attempts + 1)),
+        np.ones(1) if cell.one_shot else _DETECTION,
+        cell.attempt_limit(settings) or _NEVER,
         np.array(cell.restarts_ns, np.int64) // tick,
         _NEVER if settings.timer_ns is None else settings.timer_ns // tick,
         cell.answers_collisions,
@@ -202,7 +206,7 @@ def _run(
             if wait == GAVE_UP:
                 continue
             pending[device], started[access] = access, now + wait
-            state[access, _KEY], state[access, _LEVEL], state[access, _MOVES_AT] = key, level, attempts[level]
+            state[access, _KEY], state[access, _LEVEL] = key, level
             first = _opportunity(now + wait, period[level])
             if first - now < _WHEEL:
                 behind[access], wheel[first % _WHEEL] = wheel[first % _WHEEL], access
@@ -234,7 +238,8 @@ def _run(
             alone[place] = senders[chosen] == 1
             if alone[place] or (rules.answers_collisions and strongest[chosen] == on_air[place]):
                 key, attempt, level = int(state[row, _KEY]), int(state[row, _TRIED]), state[row, _LEVEL]
-                if not alone[place] or attempt_draw(key, attempt, DETECTION) < detection[attempt]:
+                chance = detection[min(attempt, len(detection) - 1)]
+                if not alone[place] or attempt_draw(key, attempt, DETECTION) < chance:
                     claim[chosen] = claims[level, heard[level]] = attempt_draw(key, attempt, GRANT)
                     heard[level] += 1
         for level in range(top + 1):
@@ -261,14 +266,18 @@ def _run(
                 learns = contention[level] if answered else response[level]
                 pause = learns + attempt_draw(key, attempt, BACKOFF) * rules.backoff
                 state[row, _TRIED] = attempt + 1
-                if level < top and attempt + 1 == state[row, _MOVES_AT]:
+                state[row, _MISSED] += not answered
+                if level < top and state[row, _MISSED] == attempts[level]:
                     level = state[row, _LEVEL] = level + 1
-                    state[row, _MOVES_AT] += attempts[level]
+                    state[row, _MISSED] = 0
                 again = _opportunity(now + max(1, int(np.ceil(pause))), period[level])
-                if attempt + 1 == len(detection) or again - started[row] > rules.timer:
+                if attempt + 1 == rules.most_attempts or again - started[row] > rules.timer:
                     again = _NEVER
                     if len(rules.restarts):
-                        ended = max(now + 1, min(now + int(np.ceil(learns)), started[row] + rules.timer))
+                        timed = rules.timer != _NEVER  # RRC reports a failure only when T300 ends.
+                        ended = max(
+                            now + 1, started[row] + rules.timer if timed else now + int(np.ceil(learns))
+                        )
                         level = min(max(first_levels[row], 0), top)
                         started[row] = _restart(state[row], level, ended, barrable[row], fleet, rules)
                         again = min(_NEVER, _opportunity(started[row], period[level]))
@@ -295,7 +304,7 @@ def _restart(
     pause = rules.restarts[state[_RESTARTS] % len(rules.restarts)]
     state[_RESTARTS] += 1
     state[_KEY], state[_TRIED] = stream(int(state[_KEY]), int(state[_RESTARTS])), 0
-    state[_LEVEL], state[_MOVES_AT] = level, rules.attempts[level]
+    state[_LEVEL], state[_MISSED] = level, 0
     wait = _start(int(state[_KEY]), ANONYMOUS, barrable, fleet, rules)
     return _NEVER if wait == GAVE_UP or state[_RESTARTS] == MOST_STARTS else ended + pause + wait
 

@@ -19,7 +19,7 @@ class Level(NamedTuple):
     grants: int
     """Preambles answered per opportunity."""
     attempts: int
-    """A device that has sent this many preambles here moves up a level, if there is one."""
+    """A device moves up a level, if there is one, after this many preambles here got no response."""
     response_ns: int
     """The time to learn that a preamble got no answer."""
     contention_ns: int
@@ -80,8 +80,15 @@ class Cell(NamedTuple):
         lone = level.preambles * (1 - 1 / level.preambles) ** (level.preambles - 1)
         return min(level.grants, lone) * self.tick_ns / level.period_ns
 
+    def attempt_limit(self, settings: CellSettings) -> int | None:
+        """The most preambles of one access. ``None`` in LTE-M, where a request goes on until T300 ends."""
+        goes_on = self.radio == "lte-m" and settings.timer_ns is not None and not self.one_shot
+        return None if goes_on else self.max_attempts
+
     def longest_access_ns(self, settings: CellSettings) -> int:
         """About how long a device of the first level goes on sending when every preamble collides."""
+        if settings.timer_ns and self.attempt_limit(settings) is None:
+            return settings.timer_ns
         level = self.levels[0]
         lost_ns = level.contention_ns if self.answers_collisions else level.response_ns
         length_ns = self.max_attempts * (lost_ns + settings.backoff_ns // 2 + level.period_ns)

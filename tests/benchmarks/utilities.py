@@ -22,7 +22,7 @@ FAILING, CALM = (
     ("town", "head_end", "near_and_far", "district"),
     ("spread", "hamlet", "rota", "quiet_district"),
 )
-HEADROOM = {"hamlet": 3.1, "spread": 6.9, "quiet_district": 3.2}
+HEADROOM = {"hamlet": 3.1, "spread": 6.9, "quiet_district": 1.85}
 LTE_M = {
     "radio": "lte-m",
     "levels": [

@@ -51,6 +51,7 @@ levels = st.builds(
         st.lists(levels, min_size=1, max_size=4).map(tuple),
         st.integers(1, 7),
         st.none(),
+        radio=st.sampled_from(["lte-m", "nb-iot"]),
         answers_collisions=st.booleans(),
         keep_preamble=st.booleans(),
         one_shot=st.booleans(),
@@ -62,7 +63,7 @@ levels = st.builds(
         st.sampled_from([0.4, 1.0]),
         waits,
         waits | st.just(2000 * MS),
-        waits | st.just(3000 * MS),
+        waits | st.sampled_from([200 * MS, 3000 * MS, None]),
     ),
     st.sampled_from([0, 0.5, 1]),
 )
