@@ -24,9 +24,21 @@ FLEET_SCHEMA = pa.schema(
         ("assignable", pa.bool_()),
         ("protected", pa.bool_()),
         ("level", pa.int8()),
+        ("retries", pa.int8()),
+        ("retry_least_ns", pa.int64()),
+        ("retry_most_ns", pa.int64()),
+        ("radio", pa.string()),
+        ("in_service", pa.bool_()),
     ]
 )
-"""One row for each device and cell. Only ``device_id`` is never null; a null stands for the default."""
+"""One row for each device and cell. Only ``device_id`` is never null; a null stands for the default.
+
+The firmware sends a failed report up to ``retries`` more times, each after a random wait from
+``retry_least_ns`` to ``retry_most_ns``. ``radio`` is a key of ``RADIO_NAMES``. A device is in service unless
+``in_service`` is false.
+"""
+LATER_COLUMNS = FLEET_SCHEMA.names[FLEET_SCHEMA.names.index("retries") :]
+"""The columns that earlier releases did not read. A register that they accepted must still be accepted."""
 
 
 @dataclass(frozen=True)

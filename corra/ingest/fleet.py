@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from corra.events.arrays import Longs, as_codes
-from corra.events.fleet import FLEET_SCHEMA, MOST_GROUPS, Fleet
+from corra.events.fleet import FLEET_SCHEMA, LATER_COLUMNS, MOST_GROUPS, Fleet
+from corra.ingest import fleet_values
 from corra.ingest.any_table import read_columns
 from corra.ingest.cell_names import CellNames
 from corra.ingest.context import Reading
@@ -27,11 +28,10 @@ from corra.ingest.sources.find import InputFile, find_files, reaching
 from corra.ingest.tables import values
 from corra.ingest.tables.columns import Columns, folder_values
 from corra.ingest.tables.ids import read_ids
-from corra.ingest.tables.names import plain
+from corra.ingest.tables.names import matching, plain
 from corra.ingest.tables.rows import Rows, TimedTable
 from corra.support.limits import MAX_DEVICES, check_limit
 
-_HIGHEST_LEVEL = 3
 _NAMES = {
     "group": r"(device|fleet)?group(name)?",
     "every": rf"((reports?)?every|report(ing)?(interval|period))(in)?({values.UNIT})?",
@@ -42,6 +42,14 @@ _NAMES = {
     "level": r"(ce|coverage)?level",
 }
 """In the order of the schema."""
+_LATER_NAMES = {
+    "retries": (r"(max)?retries|retry(count|limit)",),
+    "retry_after": (rf"retry(after|interval|delay|wait)(in)?({values.UNIT})?",),
+    "radio": (r"rat(type)?", r"(radio)?(access)?technology", r"radio(type)?"),
+    "status": (r"(is)?inservice", r"(device|meter|lifecycle)status", r"status", r"simstatus"),
+}
+"""The roles of ``LATER_COLUMNS``, each with its names, best first. Registers use such names for other things
+too, so a value that is not understood gives a notice and not an error."""
 _HINTS = {"group": r"^(device|meter)?(type|kind|class|category)$", "every": r"interval|period|cycle"}
 
 
@@ -84,23 +92,22 @@ def _without_repeats(table: pa.Table, place: Callable[[int], str]) -> pa.Table:
     if len(firsts) == len(table):
         return table
     first_of = firsts[owners]
-    for role, name in zip(_NAMES, FLEET_SCHEMA.names[2:], strict=True):
+    for role, name in zip(_NAMES, FLEET_SCHEMA.names[2:], strict=False):
         column = codes(name)
         if len(differing := np.flatnonzero(column != column[first_of])):
             cause = f"lists a device again, but {role!r} differs from {place(first_of[differing[0]])}"
             raise Fault(place(differing[0]), cause, "keep one row for each device and cell")
-    return table.take(np.sort(firsts))
+    # Rows may still differ in the later columns. One that is in service is kept, whatever their order.
+    ranked = table.set_column(len(FLEET_SCHEMA) - 1, "in_service", table["in_service"].fill_null(True))
+    order = pc.sort_indices(ranked, [(name, "descending") for name in reversed(LATER_COLUMNS)]).to_numpy()
+    kept = order[np.unique(keys[order], return_index=True)[1]]
+    return table.take(kept[np.argsort(firsts)])
 
 
 def _roles_like(name: str, roles: list[str]) -> list[str]:
     """The roles that a column which is not read may have been meant for."""
     hinted = [role for role in roles if role in _HINTS and re.search(_HINTS[role], plain(name))]
     return get_close_matches(plain(name), roles, 1, 0.8) or hinted
-
-
-def _level(value: object) -> int | None:
-    level = values.count(re.sub(r"(?i)^(ce|ecl)[ _-]?(level)? ?", "", str(value)))
-    return level if level is not None and level <= _HIGHEST_LEVEL else None
 
 
 class _File:
@@ -120,6 +127,10 @@ class _File:
         found = {role: naming.given([*names, *fixed], role) for role in _NAMES}
         free = [name for name in (*names, *fixed) if name not in (device, *found.values())]
         self._named = {role: name for role in _NAMES if (name := found[role] or self._find(free, role))}
+        for role, patterns in _LATER_NAMES.items():
+            usual = [each for pattern in patterns for each in matching([*names, *fixed], pattern)]
+            if name := naming.given([*names, *fixed], role) or next(iter(usual), None):
+                self._named[role] = name
         columns = Columns(None, device=device, cell=naming.cell([n for n in names if n in free]), fixed=fixed)
         self._table = TimedTable(columns, reading, tuple)
         needed = [*columns.needed, *(name for name in self._named.values() if name not in fixed)]
@@ -152,6 +163,7 @@ class _File:
                 ids = [self._cell_names.id_of(name) for name in self._naming.cell_names(cells.dictionary)]
                 cells = pa.array([each or None for each in ids], pa.string()).take(cells.indices)
             columns = [devices.drop_null(), cells, *(self._column(rows, role) for role in _NAMES)]
+            columns += self._later_columns(rows)
             typed = [
                 pa.nulls(rows.batch.num_rows, kind) if each is None else each.cast(kind)
                 for each, kind in zip(columns, FLEET_SCHEMA.types, strict=True)
@@ -166,9 +178,31 @@ class _File:
             if role == "group":
                 return read_ids(column, self._reading, role, None)
             if role == "level":
-                return values.read_each(column, _level, pa.int8(), f"a level from 0 to {_HIGHEST_LEVEL}")
+                what = f"a level from 0 to {fleet_values.HIGHEST_LEVEL}"
+                return values.read_each(column, fleet_values.level, pa.int8(), what)
             if role in ("every", "deadline"):
                 read = partial(values.length_ns, unit=values.unit_of(name))
                 what = "a length of time with a unit and no separator of thousands, as in 3600s or 1.5h"
                 return values.read_each(column, read, pa.int64(), what)
             return values.read_each(column, values.yes_or_no, pa.bool_(), "yes or no")
+
+    def _later_columns(self, rows: Rows) -> list[pa.Array | None]:
+        def read(role: str, reader: Callable[[object], object], kind: pa.DataType, what: str) -> pa.Array:
+            if (name := self._named.get(role)) is None:
+                return pa.nulls(rows.batch.num_rows, kind)
+            column = self._table.trimmed(rows, name)
+            known = values.read_known(column, reader, kind)
+            if known.null_count > column.null_count:
+                self._reading.notice(f"some values of {name!r} are not {what}; they are taken as empty")
+            return known
+
+        wait = partial(fleet_values.wait_range_ns, unit=values.unit_of(self._named.get("retry_after", "")))
+        pair = pa.struct([("least", pa.int64()), ("most", pa.int64())])
+        is_flag = plain(self._named.get("status", "")).endswith("inservice")
+        status = values.yes_or_no if is_flag else fleet_values.in_service
+        return [
+            read("retries", fleet_values.retries, pa.int8(), f"a count up to {fleet_values.MOST_RETRIES}"),
+            *read("retry_after", wait, pair, "a wait such as 60s or 30s-60s").flatten(),
+            read("radio", fleet_values.radio, pa.string(), "one of NB-IoT, LTE-M, LTE and NR"),
+            read("status", status, pa.bool_(), "yes or no" if is_flag else "a status like active or retired"),
+        ]

@@ -15,6 +15,7 @@ ROLES = {
     "counter_columns": ("start", "end", "duration", "count", "mean", "cell"),
     "fleet_columns": (
         "device", "cell", "group", "every", "deadline", "delayable", "assignable", "protected", "level",
+        "retries", "retry_after", "radio", "status",
     ),
 }  # fmt: skip
 

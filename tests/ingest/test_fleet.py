@@ -8,6 +8,7 @@ import pytest
 
 from corra.errors import InputError
 from corra.events.fleet import FLEET_SCHEMA, MOST_GROUPS
+from corra.events.lists import Lists
 from corra.ingest.fleet import read_fleet
 from corra.ingest.load import read_device_list
 from corra.ingest.options import ReadOptions
@@ -28,7 +29,7 @@ ROWS = [
 def fleet(path, **options):
     table = read_fleet(path, ReadOptions(**options)).table
     assert table.schema == FLEET_SCHEMA
-    return [tuple(row.values()) for row in table.to_pylist()]
+    return [tuple(row.values())[:9] for row in table.to_pylist()]
 
 
 def test_every_column_is_read_and_an_empty_value_is_null(tmp_path):
@@ -179,3 +180,72 @@ def test_the_id_for_a_cells_name_is_not_guessed(tmp_path):
 def test_groups_that_differ_in_letter_case_are_told(tmp_path, notices):
     fleet(write(tmp_path / "f.csv", "device,group\na,meter\nb,Meter\n"))
     assert "some group ids differ only in letter case" in notices()[0]
+
+
+def later(tmp_path, name, texts, *columns):
+    rows = "".join(f"d{number:02};{text}\n" for number, text in enumerate(texts))
+    table = read_fleet(write(tmp_path / "f.csv", f"device;{name}\n{rows}"), ReadOptions()).table
+    found = [tuple(row.values()) for row in table.select(columns).to_pylist()]
+    return [row if len(columns) > 1 else row[0] for row in found]
+
+
+@pytest.mark.parametrize(
+    ("radio", "spellings"),
+    [
+        ("nb-iot", ["NB-IoT", "nbiot", "Cat-NB1", "NB2", "LTE Cat NB2", "EUTRAN-NB-IoT", "NB-IoT (Cat-NB1)"]),
+        ("lte-m", ["LTE-M", "LTE_M", "Cat-M1", "CatM", "eMTC", "LTE Cat-M1", "LTE-M/eMTC"]),
+        ("lte", ["LTE", "4G", "4G LTE", "Cat-1", "LTE Cat 1bis", "E-UTRAN"]),
+        ("nr", ["NR", "5G", "5G NR", "5G SA", "RedCap"]),
+    ],
+)
+def test_spellings_of_a_radio(tmp_path, notices, radio, spellings):
+    assert later(tmp_path, "Technology", spellings, "radio") == [radio] * len(spellings)
+    assert not notices()
+
+
+def test_retries_and_their_waits(tmp_path):
+    texts = ["3;60s", "2;30s-60s", "1;1 - 2 min", "0;", "5;0-30", "1;90"]
+    assert later(tmp_path, "retries;retry_after_s", texts, "retries", "retry_least_ns", "retry_most_ns") == [
+        (3, 60 * S, 60 * S),
+        (2, 30 * S, 60 * S),
+        (1, 60 * S, 120 * S),
+        (0, None, None),
+        (5, 0, 30 * S),
+        (1, 90 * S, 90 * S),
+    ]
+
+
+def test_a_status_says_whether_a_device_is_in_service(tmp_path):
+    gone = ["Retired", "TERMINATED", "in stock", "in_stock", "decommissioned", "Deactivated"]
+    assert later(tmp_path, "Status", gone, "in_service") == [False] * 6
+    assert later(tmp_path, "status", ["Active", "offline", ""], "in_service") == [True, True, None]
+    assert later(tmp_path, "in_service", ["yes", "0"], "in_service") == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "column"),
+    [
+        ("rat", "LoRaWAN", "radio"),
+        ("radio", "NB-IoT/LTE-M", "radio"),
+        ("status", "7", "in_service"),
+        ("retries", "4000", "retries"),
+        ("retry_after", "60s-30s", "retry_most_ns"),
+    ],
+)
+def test_an_unknown_word_in_a_later_column_is_empty_with_a_notice(tmp_path, notices, name, text, column):
+    assert later(tmp_path, name, [text], column) == [None]
+    assert f"some values of '{name}' are not" in notices()[0]
+
+
+@pytest.mark.parametrize("rows", ["a,retired\na,active\n", "a,active\na,retired\n"])
+def test_a_device_listed_as_both_retired_and_active_is_in_service(tmp_path, rows):
+    table = read_fleet(write(tmp_path / "f.csv", "device,status\n" + rows), ReadOptions()).table
+    assert table["in_service"].to_pylist() == [True]
+
+
+def test_the_digest_of_a_register_without_the_later_columns_is_the_released_one(tmp_path):
+    def digest(text):
+        return Lists(fleet=read_fleet(write(tmp_path / "f.csv", text), ReadOptions())).digest("north")[-1]
+
+    assert digest(WHOLE) == "b9a51ba714ffa6303010cd399e9b6222e63f1e16f59b5fa23065ec761c8d1274"
+    assert digest("device,retries\na,1\n") != digest("device,retries\na,2\n")

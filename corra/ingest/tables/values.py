@@ -5,11 +5,10 @@ from collections.abc import Callable
 from datetime import timedelta
 from decimal import Decimal
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from corra.errors import InputError
-from corra.events.arrays import as_codes
 from corra.ingest.faults import BadValue
 from corra.support.durations import to_ns
 
@@ -32,15 +31,19 @@ _ANSWERS = {
 }
 
 
-def read_each(column: pa.Array, read: Callable[[object], object], kind: pa.DataType, what: str) -> pa.Array:
-    """Apply a reader to each distinct value. Nulls stay, and ``what`` says what a value should have been."""
+def read_known(column: pa.Array, read: Callable[[object], object], kind: pa.DataType) -> pa.Array:
+    """Apply a reader to each distinct value. Nulls stay, and a value that it does not know becomes null."""
     encoded = column.dictionary_encode()
-    values = encoded.dictionary.to_pylist()
-    results = [None if value is None else read(value) for value in values]
-    for code, (value, result) in enumerate(zip(values, results, strict=True)):
-        if result is None and value is not None:
-            raise BadValue(int(np.argmax(as_codes(encoded.indices) == code)), f"is not {what}", value)
+    results = [None if value is None else read(value) for value in encoded.dictionary.to_pylist()]
     return pa.array(results, kind).take(encoded.indices)
+
+
+def read_each(column: pa.Array, read: Callable[[object], object], kind: pa.DataType, what: str) -> pa.Array:
+    """Like :func:`read_known`, but an unknown value is an error. ``what`` says what it should have been."""
+    results = read_known(column, read, kind)
+    if (row := pc.index(pc.and_(results.is_null(), column.is_valid()), True).as_py()) >= 0:
+        raise BadValue(row, f"is not {what}", column[row].as_py())
+    return results
 
 
 def _as_text(value: object) -> str:
