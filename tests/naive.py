@@ -184,12 +184,15 @@ def procedure(traffic, scheme, cell, seed):
         each.due = next_opportunity(each, each.began)
         return True
 
+    def is_report(index):
+        return traffic.devices[index] >= 0 and CAUSES[traffic.marks[index]] not in ("signalling", "paging")
+
     def wake(index, now):
         device, key, delay = traffic.devices[index], stream(seed, index), 0
         own = [each for each in waiting if each.device == device >= 0 and each.latest]
         if own and barrable[own[0].index] <= barrable[index]:
             return
-        if device >= 0 and CAUSES[traffic.marks[index]] not in ("signalling", "paging"):
+        if is_report(index):
             least, most = scheme.delays_ms[device]
             delay = (least + draw(key, DELAY) * (most - least)) * 1e6 / tick
         results[index] = (None, 0)
@@ -201,11 +204,18 @@ def procedure(traffic, scheme, cell, seed):
 
     def restart(each, now, learns):
         ended = max(now + 1, now - (-learns // tick) if timer is None else each.began + timer // tick)
-        pause = cell.restarts_ns[each.restarts % len(cell.restarts_ns)] // tick
+        retries, least, most = (
+            traffic.roster.column(name, 0)[each.device]
+            for name in ("retries", "retry_least_ns", "retry_most_ns")
+        )
+        each.latest = False
+        if cell.restarts_ns and each.restarts + 1 < MOST_STARTS:
+            least = most = cell.restarts_ns[each.restarts % len(cell.restarts_ns)]
+        elif cell.one_shot or not is_report(each.index) or each.restarts >= retries:
+            return
         each.restarts += 1
         each.key = stream(each.key, each.restarts)
-        if each.restarts < MOST_STARTS:
-            begin(each, ended + pause)
+        begin(each, ended, (least + draw(each.key, DELAY) * (most - least)) / tick)
 
     def answered_in(level, on_air):
         """For each preamble that gets an answer, its senders from the strongest."""
@@ -249,7 +259,7 @@ def procedure(traffic, scheme, cell, seed):
                 in_time = timer is None or (again - each.began) * tick <= timer
                 if (each.sent < cell.max_attempts or goes_on) and in_time:
                     each.due = again
-                elif cell.restarts_ns:
+                else:
                     restart(each, now, learns)
         waiting = [each for each in waiting if each.due > now]
         if not waiting and now >= traffic.ticks[-1]:

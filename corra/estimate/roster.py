@@ -49,9 +49,22 @@ class Roster:
         return self.column("deadline_ns", np.int64(self.deadline_ns))
 
     @cached_property
+    def retries(self) -> Longs | None:
+        """Devices × 3: how often a failed report is tried again, and the least and the most pause in ns.
+
+        ``None`` if no device tries again.
+        """
+        counts = self.column("retries", np.int64(0))
+        if not counts.any():
+            return None
+        pauses = [self.column(name, np.int64(0)) for name in ("retry_least_ns", "retry_most_ns")]
+        return np.column_stack([counts, *pauses])
+
+    @cached_property
     def horizon_ns(self) -> int:
-        """The time within which one wake-up bears on another."""
-        return max(self.deadline_ns, min(int(self.deadlines_ns.max()), _LONGEST_HORIZON_NS))
+        """The time within which one wake-up bears on another: its deadline, or the span of its retries."""
+        retried_ns = 0.0 if self.retries is None else self.retries[:, ::2].prod(axis=1, dtype=float).max()
+        return max(self.deadline_ns, int(min(max(self.deadlines_ns.max(), retried_ns), _LONGEST_HORIZON_NS)))
 
     @cached_property
     def group_names(self) -> list[str]:

@@ -70,7 +70,7 @@ class Traffic:
 
     @cached_property
     def waiters(self) -> Ints:
-        """The device whose send delay each wake-up waits. An attach or an answer to paging waits none."""
+        """The device whose send delay and retries each wake-up takes. An attach or paging takes none."""
         if not self.marks.any():
             return self.devices
         sent = np.array([cause in (None, "data", "sms") for cause in CAUSES])

@@ -3,6 +3,7 @@
 A device waits its send delay, and makes barring checks until it passes. It then sends preambles, backing off
 after each loss, until one is answered for it or its attempts or T300 run out. It moves up a coverage level
 when that level's number of preambles has gone without a response; lost contention does not count for that.
+An access that fails starts again after a pause, if it is an attach or the device's firmware retries reports.
 """
 
 import heapq
@@ -23,7 +24,7 @@ GAVE_UP = -(1 << 62)
 """In place of a tick."""
 
 MOST_STARTS = 50
-"""A device that starts again after giving up does so this often at most: two hours of failed attaches."""
+"""An attach is started this often at most, which covers two hours of failures."""
 
 _WHEEL = 256
 """What is due within this many ticks waits in a ring of lists, and the rest in a heap."""
@@ -81,6 +82,7 @@ class _Rules(NamedTuple):
     """The chance that a preamble is strong enough, by attempt."""
     most_attempts: int
     restarts: Longs
+    """In nanoseconds."""
     timer: int
     answers_collisions: bool
     capture: float
@@ -90,6 +92,7 @@ class _Rules(NamedTuple):
     barring_time: float
     backoff: float
     per_ms: float
+    tick_ns: int
 
 
 class _WakeUps(NamedTuple):
@@ -102,11 +105,12 @@ class _WakeUps(NamedTuple):
 
 
 class _Fleet(NamedTuple):
-    """By device. Either table may be shorter."""
+    """By device. Each table may be shorter."""
 
     size: int
     assignment: Ints
     delays_ms: Ints
+    retries: Longs
 
 
 def replay(traffic: Traffic, scheme: Scheme, cell: Cell, seed: int, listen: bool = False) -> Replay:
@@ -123,7 +127,7 @@ def replay(traffic: Traffic, scheme: Scheme, cell: Cell, seed: int, listen: bool
         contention / tick,
         np.ones(1) if cell.one_shot else _DETECTION,
         cell.attempt_limit(settings) or _NEVER,
-        np.array(cell.restarts_ns, np.int64) // tick,
+        np.array(cell.restarts_ns, np.int64),
         _NEVER if settings.timer_ns is None else settings.timer_ns // tick,
         cell.answers_collisions,
         float(traffic.capture),
@@ -133,24 +137,24 @@ def replay(traffic: Traffic, scheme: Scheme, cell: Cell, seed: int, listen: bool
         np.inf if cell.one_shot else settings.barring_time_ns / tick,
         settings.backoff_ns / tick,
         1e6 / tick,
+        tick,
     )
+    retries = traffic.roster.retries
     fleet = _Fleet(
         len(traffic.roster),
         np.zeros(0, np.int32) if scheme.assignment is None else scheme.assignment,
         np.zeros((0, 2), np.int32) if scheme.delays_ms is None else scheme.delays_ms,
+        np.zeros((0, 3), np.int64) if retries is None or cell.one_shot else retries,
     )
     barrable = traffic.barrable(cell.barred_causes)
-    waiters = traffic.devices if scheme.delays_ms is None else traffic.waiters
+    waiters = traffic.devices if scheme.delays_ms is None and retries is None else traffic.waiters
     wake_ups = _WakeUps(traffic.ticks, traffic.devices, traffic.marks, traffic.levels, barrable, waiters)
     return Replay(*_run(wake_ups, fleet, rules, seed % (1 << 31), listen))
 
 
 @inner_kernel
-def _start(key: int, device: int, barrable: bool, fleet: _Fleet, rules: _Rules) -> int:
+def _start(key: int, least: float, most: float, barrable: bool, rules: _Rules) -> int:
     """The ticks until a device may send, which no other device affects; ``GAVE_UP`` if it never may."""
-    least = most = 0.0
-    if 0 <= device < len(fleet.delays_ms):
-        least, most = fleet.delays_ms[device, 0] * rules.per_ms, fleet.delays_ms[device, 1] * rules.per_ms
     factor = rules.barring_factor if barrable else 1.0
     if most == 0 and factor == 1:
         return 0
@@ -171,7 +175,8 @@ def _run(
     """A draw serves as an index only in the next loop, so that the processor can overlap the draws."""
     ticks, devices, marks, first_levels, barrable, waiters = wake_ups
     period, preambles, first_preamble, grants, attempts, response, contention, detection = rules[:8]
-    count, size, top, assignment = len(ticks), preambles.sum(), len(period) - 1, fleet.assignment
+    count, size, top = len(ticks), preambles.sum(), len(period) - 1
+    assignment, delays_ms = fleet.assignment, fleet.delays_ms
     access_of, served = np.arange(count, dtype=np.int32), np.full(count, GAVE_UP, np.int64)
     sent, collided, started = np.zeros(count, np.int32), np.zeros(count, np.int32), np.empty(count, np.int64)
     state = np.zeros((count, 5), np.uint32)
@@ -202,7 +207,10 @@ def _run(
                 access_of[access] = earlier
                 continue
             key, level = stream(seed, access), min(max(first_levels[access], 0), top)
-            wait = _start(key, waiters[access], barrable[access], fleet, rules)
+            reporter, least, most = waiters[access], 0.0, 0.0
+            if 0 <= reporter < len(delays_ms):
+                least, most = delays_ms[reporter, 0] * rules.per_ms, delays_ms[reporter, 1] * rules.per_ms
+            wait = _start(key, least, most, barrable[access], rules)
             if wait == GAVE_UP:
                 continue
             pending[device], started[access] = access, now + wait
@@ -260,6 +268,7 @@ def _run(
             senders[chosen] = strength[chosen] = 0
             sent[row] += 1
             collided[row] += not alone[place]
+            ends = wins
             if wins:
                 served[row] = now
             else:
@@ -272,22 +281,23 @@ def _run(
                     state[row, _MISSED] = 0
                 again = _opportunity(now + max(1, int(np.ceil(pause))), period[level])
                 if attempt + 1 == rules.most_attempts or again - started[row] > rules.timer:
-                    again = _NEVER
-                    if len(rules.restarts):
+                    again, ends = _NEVER, True
+                    if len(rules.restarts) or len(fleet.retries):
                         timed = rules.timer != _NEVER  # RRC reports a failure only when T300 ends.
-                        ended = max(
-                            now + 1, started[row] + rules.timer if timed else now + int(np.ceil(learns))
-                        )
+                        failed = started[row] + rules.timer if timed else now + int(np.ceil(learns))
                         level = min(max(first_levels[row], 0), top)
-                        started[row] = _restart(state[row], level, ended, barrable[row], fleet, rules)
-                        again = min(_NEVER, _opportunity(started[row], period[level]))
+                        wait = _restart(state[row], level, waiters[row], barrable[row], fleet, rules)
+                        if wait != GAVE_UP:
+                            started[row] = max(now + 1, failed) + wait
+                            again = _opportunity(started[row], period[level])
+            if ends and pending[devices[row]] == on_air[place]:  # A later report does not wait for a retry.
+                pending[devices[row]] = _NOBODY
             retry[place] = again
         for place in range(sending):
             row, again = np.uint32(on_air[place]), retry[place]
             if again == _NEVER:
-                if pending[devices[row]] == on_air[place]:
-                    pending[devices[row]] = _NOBODY
-            elif again - now < _WHEEL:
+                continue
+            if again - now < _WHEEL:
                 spoke = np.uint32(again % _WHEEL)
                 behind[row], wheel[spoke] = wheel[spoke], row
                 on_wheel += 1
@@ -298,15 +308,24 @@ def _run(
 
 @inner_kernel
 def _restart(
-    state: NDArray[np.uint32], level: int, ended: int, barrable: bool, fleet: _Fleet, rules: _Rules
+    state: NDArray[np.uint32], level: int, reporter: int, barrable: bool, fleet: _Fleet, rules: _Rules
 ) -> int:
-    """When a device that gave up at ``ended`` may send again, or ``_NEVER``. It waits no send delay."""
-    pause = rules.restarts[state[_RESTARTS] % len(rules.restarts)]
+    """Reset a failed access, and return the ticks until it may send again, or ``GAVE_UP``.
+
+    The pause is the cell's timer for attaches if it has any, and otherwise the firmware's for reports. It
+    takes the place of the send delay, and a new barring check follows it.
+    """
+    done = state[_RESTARTS]
+    if len(rules.restarts) and done + 1 < MOST_STARTS:
+        least = most = rules.restarts[done % len(rules.restarts)]
+    elif 0 <= reporter < len(fleet.retries) and done < fleet.retries[reporter, 0]:
+        least, most = fleet.retries[reporter, 1], fleet.retries[reporter, 2]
+    else:
+        return GAVE_UP
     state[_RESTARTS] += 1
     state[_KEY], state[_TRIED] = stream(int(state[_KEY]), int(state[_RESTARTS])), 0
     state[_LEVEL], state[_MISSED] = level, 0
-    wait = _start(int(state[_KEY]), ANONYMOUS, barrable, fleet, rules)
-    return _NEVER if wait == GAVE_UP or state[_RESTARTS] == MOST_STARTS else ended + pause + wait
+    return _start(int(state[_KEY]), least / rules.tick_ns, most / rules.tick_ns, barrable, rules)
 
 
 @inner_kernel

@@ -62,7 +62,7 @@ class Cell(NamedTuple):
     one_shot: bool = False
     """The formula's model: a barred device is lost, and a lone preamble is always detected."""
     restarts_ns: tuple[int, ...] = ()
-    """The pauses after which a device that has given up starts again, in turn. An attach has such timers."""
+    """The pauses after which any failed access starts again, in turn. Set for a storm of attaches."""
 
     @property
     def tick_ns(self) -> int:

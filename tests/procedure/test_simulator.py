@@ -21,6 +21,13 @@ from tests.storms import UNTOUCHED, with_cause
 
 MS = 10**6
 PAIR = models.groups(2, 2, 0.001, 100_000)
+RETRIES = pa.table(
+    {
+        "retries": pa.array([2, 1, None, 3, 0, None], pa.int8()),
+        "retry_least_ns": [20 * MS, 0, None, None, 5 * MS, None],
+        "retry_most_ns": [20 * MS, 70 * MS, None, None, 5 * MS, None],
+    }
+)
 waits = st.integers(0, 40).map(lambda length: length * MS)
 
 
@@ -66,12 +73,13 @@ levels = st.builds(
         waits | st.sampled_from([200 * MS, 3000 * MS, None]),
     ),
     st.sampled_from([0, 0.5, 1]),
+    st.sampled_from([None, RETRIES]),
 )
-def test_a_replay_equals_the_twin(listed, rules, settings, capture):
+def test_a_replay_equals_the_twin(listed, rules, settings, capture, rows):
     ticks, devices, causes, starts = np.array(listed).T
     columns = ticks.copy(), devices.astype(np.int32), causes.astype(np.uint8), starts.astype(np.int8)
     whole = np.ones(len(listed)), np.zeros(len(listed), np.int32)
-    traffic = Traffic(Roster(pa.array(list("abcde")), 10**10), 5 * MS, *columns, *whole, capture)
+    traffic = Traffic(Roster(pa.array(list("abcde")), 10**10, rows), 5 * MS, *columns, *whole, capture)
     delays = np.array([[0, 0], [0, 20], [10, 30], [0, 0], [15, 15]], np.int32)
     scheme = Scheme(settings, np.array([0, 0, 1, -1, 3], np.int32), delays)
     result = replay(traffic, scheme, rules, 7)
