@@ -5,6 +5,7 @@ import dataclasses
 import inspect
 import io
 import json
+import shutil
 import tempfile
 from importlib import import_module
 from pathlib import Path
@@ -21,6 +22,9 @@ FLOWS = ("corra_flows.pipeline.run_flow", "corra_flows.pipeline.ingest_flow")
 """As Prefect deployments name them."""
 
 _KEYED_BY_DATA = ("assignment", "silent_since", "last_new_data", "moved", "added", "removed")
+
+NB_IOT = Path(__file__).parent / "format-1-2acf366"
+"""A choked NB-IoT cell: its logs, register, SIB2 and counters, and a store with send delays."""
 
 
 def parameters(function):
@@ -86,17 +90,35 @@ def key_paths(data, path=""):
         return {each for item in data for each in key_paths(item, f"{path}[].")}
     if not isinstance(data, dict) or path.rstrip(".").rpartition(".")[2] in _KEYED_BY_DATA:
         return set()
+    if path.endswith("send_delays.") and "moved" not in data:  # Device ids, except in the output of diff.
+        return set()
+    if path.endswith("groups."):  # The user names the groups, and each has the same keys.
+        return {each for group in data.values() for each in key_paths(group, f"{path}*.")}
     return {each for key, value in data.items() for each in (path + key, *key_paths(value, f"{path}{key}."))}
+
+
+def printed(*arguments):
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        assert main([*map(str, arguments), "--json"]) == 0
+    return json.loads(out.getvalue())
+
+
+def outputs_with_a_register(folder):
+    """What the commands print for a cell with a register, coverage levels, counters and send delays."""
+    files = "logs/hour-0.parquet", "--fleet", "register.csv", "--sib2", "sib2.hex"
+    files += "--counters", "counters.csv", "--growth", "80%"
+    with contextlib.chdir(shutil.copytree(NB_IOT, folder / "nb-iot")):
+        return {
+            "diagnose": printed("diagnose", *files),
+            "diagnose of a store": printed("diagnose", "--settings", "settings.toml"),
+            "optimize with a register": printed("optimize", *files, "--barring-only"),
+            "show with a register": printed("show", "--store", "store"),
+            "status with a register": printed("status", "--store", "store"),
+        }
 
 
 def json_keys(folder):
     """The keys in the output of each command that prints JSON. ``run`` prints what ``status`` does."""
-
-    def printed(*arguments):
-        with contextlib.redirect_stdout(io.StringIO()) as out:
-            assert main([*map(str, arguments), "--json"]) == 0
-        return json.loads(out.getvalue())
-
     trace, store, config = folder / "trace.parquet", folder / "store", folder / "config.json"
     for index in (0, 1):
         run_stages(store, saved(trace, window(index, grouping=index, activity=0.05)))
@@ -105,6 +127,7 @@ def json_keys(folder):
     outputs |= {name: printed(name, "--store", store) for name in ("show", "versions", "diff", "status")}
     outputs |= {name: printed(name, config, trace) for name in ("evaluate", "simulate")}
     outputs["ingest"] = printed("ingest", trace, "--out", folder / "events.parquet")
+    outputs |= outputs_with_a_register(folder)
     return {name: sorted(key_paths(output)) for name, output in outputs.items()}
 
 

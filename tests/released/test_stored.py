@@ -2,14 +2,17 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 from corra.events.marks import FAILED, SERVED
 from corra.export.netconf.record import read_pushed
 from corra.run.settings import load_settings
 from corra.store.review import rejection_of, submit, waiting_for
+from corra.store.status import read_status
 from corra.store.traces import Traces, read_parts
 from corra.store.versions import Store
 from tests.conftest import ROOT
@@ -100,3 +103,50 @@ def test_what_waited_can_be_approved_and_a_run_goes_on(with_delays, cli):
     before = Traces(store).cells
     status = run_stages(store.path, *settings.sources, options=settings.options, cells=settings.cells)
     assert status.ok and Traces(store).cells == before
+
+
+@pytest.fixture
+def nb_iot(tmp_path, monkeypatch):
+    """Written by 2acf366: an NB-IoT cell with a register, a SIB2, counters and two versions.
+
+    The absolute paths in the store were made relative to its folder, so the tests run in that folder.
+    """
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/released/format-1-2acf366", tmp_path / "copy"))
+    return Store(Path("store"))
+
+
+def test_levels_groups_and_kept_options_open_whole(nb_iot, cli):
+    assert cli("verify", "--store", "store").out == "Checked 2 versions and 1 trace file: all sound.\n"
+    for version in (1, 2):
+        stored = json.loads(Path(f"store/cells/quay/v{version:06d}.json").read_text())
+        shown = cli("show", "--store", "store", "--version", version, "--json")
+        assert is_within(stored, json.loads(shown.out))
+    current = nb_iot.load("quay")
+    assert (len(current.send_delays), len(current.described.levels)) == (200, 3)
+    stored = json.loads(Path("store/status.json").read_text())
+    assert is_within(stored, read_status(nb_iot).model_dump(mode="json"))
+    events = len(read_parts(nb_iot, "quay", Traces(nb_iot).cells["quay"]).devices)
+    assert events == pq.read_table("logs").num_rows
+    options = load_settings(Path("settings.toml")).options
+    files = [path.name for path in (options.fleet, options.sib2, options.counters)]
+    assert (files, options.growth, options.radio) == (
+        ["register.csv", "sib2.hex", "counters.csv"],
+        "80%",
+        "nb-iot",
+    )
+
+
+def test_the_stored_cell_is_diagnosed_and_reported_with_its_kept_register(nb_iot, cli):
+    [found] = json.loads(cli("diagnose", "--store", "store", "--json").out)
+    assert (found["cell_id"], "meter" in found["groups"]) == ("quay", True)
+    assert cli("report", "--store", "store", "--out", "report.html").status == 0
+    assert "quay" in Path("report.html").read_text()
+
+
+def test_a_run_adds_the_next_log_and_leaves_the_stored_versions_alone(nb_iot):
+    settings, before = load_settings(Path("settings.toml")), [nb_iot.load("quay", each) for each in (1, 2)]
+    status = run_stages(nb_iot.path, "hour-2.parquet", options=settings.options)
+    assert (status.ok, [cell.cell_id for cell in status.cells]) == (True, ["quay"])
+    assert [nb_iot.load("quay", each) for each in (1, 2)] == before
+    events = len(read_parts(nb_iot, "quay", Traces(nb_iot).cells["quay"]).devices)
+    assert events == pq.read_table("logs").num_rows + pq.read_table("hour-2.parquet").num_rows
