@@ -1,7 +1,9 @@
 """How many preambles the cell heard in each storm, by its own log or by its counters."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ CALM_RATIO = 1.5
 """A cell that is far from its capacity hears at most this many preambles for each access."""
 _ENOUGH_INTERVALS = 4
 _MOSTLY = 0.9
+_LATEST = 20
+"""So many storms of a series are measured."""
 
 
 class _Intervals(NamedTuple):
@@ -33,6 +37,16 @@ class _Intervals(NamedTuple):
     unlogged: Floats
     """Those to expect in the part of the interval that lies before or after the log."""
 
+    def holding(self, times_ns: Longs) -> Longs:
+        """The interval of each of these times. Times in no interval are left out."""
+        row = np.searchsorted(self.start_ns, times_ns, "right") - 1
+        return row[row >= 0][times_ns[row >= 0] < self.end_ns[row[row >= 0]]]
+
+
+def _usual(samples: Floats, least: float) -> float:
+    """The lower quartile of some intervals' values, since hidden storms may have raised the others."""
+    return max(least, float(np.quantile(samples, 0.25))) if len(samples) >= _ENOUGH_INTERVALS else least
+
 
 @dataclass(frozen=True)
 class Heard:
@@ -44,7 +58,7 @@ class Heard:
     def per_access(self, series: Series) -> tuple[float, float] | None:
         """The least and the most preambles heard for each access of these storms; ``None`` if unknown."""
         log = self.log
-        rows = np.concatenate([np.arange(storm.first, storm.stop) for storm in series.storms[-20:]])
+        rows = np.concatenate([np.arange(storm.first, storm.stop) for storm in series.storms[-_LATEST:]])
         rows = rows[log.in_storm[rows]]
         through = rows[log.through[rows]]
         failed, at_cell = len(rows) - len(through), np.count_nonzero(log.marks[through] & AT_CELL)
@@ -52,18 +66,21 @@ class Heard:
             ratio = len(rows) / max(1, len(through))
             return ratio, ratio if 2 * at_cell > len(through) else np.inf
         found = self._usable
-        if found is None or not len(through):
+        if found is None or not (covered := list(islice(self._covered(series, found), _LATEST))):
             return None
-        times = log.events.times_ns[through]
-        row = np.searchsorted(found.start_ns, times, "right") - 1
-        row = row[(row >= 0) & (times < found.end_ns[row])]
-        if len(row) < _MOSTLY * len(through):
-            return None
-        low = (found.preambles - CALM_RATIO * self._usual * (found.calm + found.unlogged))[
-            row
-        ] / found.stormy[row]
-        high = (found.preambles - found.calm)[row] / found.stormy[row]
+        row = np.concatenate(covered)
+        low = (found.preambles - CALM_RATIO * self._background)[row] / found.stormy[row]
+        high = (found.preambles - self._floor - found.calm)[row] / found.stormy[row]
         return float(low.mean()), float(high.mean())
+
+    def _covered(self, series: Series, found: _Intervals) -> Iterator[Longs]:
+        """For each storm that the counters cover, the latest first, the intervals of its accesses."""
+        log = self.log
+        for storm in reversed(series.storms):
+            span = slice(storm.first, storm.stop)
+            times = log.events.times_ns[span][log.in_storm[span] & log.through[span]]
+            if len(row := found.holding(times)) >= _MOSTLY * len(times) > 0:
+                yield row
 
     def share_sent(self, series: Series) -> float:
         """The accesses for each preamble, if these storms as logged cannot have sent so many; else 1."""
@@ -79,11 +96,11 @@ class Heard:
         found = self._usable
         if found is None:
             return 1.0
-        excess = found.preambles - 2 * CALM_RATIO * self._usual * (found.calm + found.unlogged)
+        excess = found.preambles - 2 * CALM_RATIO * self._background
         hidden = (found.stormy == 0) & (excess > 4 * least_storm(self.log.epochs[-1].cell))
         logged = np.count_nonzero(self.log.through)
         return (
-            float(logged / max(1, logged + (found.preambles - found.calm)[hidden].sum()))
+            float(logged / max(1, logged + (found.preambles - self._floor - found.calm)[hidden].sum()))
             if hidden.any()
             else 1.0
         )
@@ -93,16 +110,16 @@ class Heard:
         if self.counters is None:
             return []
         found, notes = self._overlapping, []
-        for rows, fault in (
-            (self._impossible(found), "more preambles than the cell can hear"),
-            (self._too_few(found), "fewer preambles than the log has accesses"),
+        for starts_ns, fault in (
+            (found.start_ns[self._impossible(found)], "more preambles than the cell can hear"),
+            (found.start_ns[self._too_few(found)], "fewer preambles than the log has accesses"),
+            (self._missing(found), "no count"),
         ):
-            if rows.any():
-                first = f"{to_datetime(found.start_ns[rows][0]):%Y-%m-%d %H:%M} UTC"
-                intervals = quantity(int(rows.sum()), "interval")
-                notes.append(
-                    f"the counters give {fault} in {intervals}, the first from {first}; that is left out"
-                )
+            if len(starts_ns):
+                first = f"{to_datetime(starts_ns[0]):%Y-%m-%d %H:%M} UTC"
+                intervals = quantity(len(starts_ns), "interval")
+                rest = "; the other intervals are used" if self._usable else ""
+                notes.append(f"the counters give {fault} in {intervals}, the first from {first}{rest}")
         covered = (found.stormy + found.calm).sum() / max(1, np.count_nonzero(self.log.through))
         if covered < _MOSTLY:
             notes.append(f"the counters cover {covered:.0%} of its log; check their times and time zone")
@@ -135,14 +152,38 @@ class Heard:
         return _Intervals._make(column[sound] for column in found) if sound.any() else None
 
     @cached_property
-    def _usual(self) -> float:
-        """Preambles per access in calm intervals. Some are in no log, such as those of handovers."""
+    def _floor(self) -> Floats:
+        """Each interval's false detections: the steady surplus of preambles in the intervals without a storm.
+
+        If every interval has a storm, they cannot be told from lost preambles, and the floor is 0.
+        """
         found = self._usable
         assert found is not None
-        calm = (found.stormy == 0) & (found.calm > 0)
-        if np.count_nonzero(calm) < _ENOUGH_INTERVALS:
-            return 1.0
-        return max(1.0, float(np.quantile(found.preambles[calm] / found.calm[calm], 0.25)))
+        length_ns = found.end_ns - found.start_ns
+        surplus = (found.preambles - found.calm - found.unlogged) / length_ns
+        return _usual(surplus[found.stormy == 0], 0.0) * length_ns
+
+    @cached_property
+    def _background(self) -> Floats:
+        """Each interval's preambles that are no storm's.
+
+        The surplus over the calm accesses may be a steady floor, or grow with them as handovers do.
+        """
+        found = self._usable
+        assert found is not None
+        calm, accesses = (found.stormy == 0) & (found.calm > 0), found.calm + found.unlogged
+        per_access = _usual(found.preambles[calm] / found.calm[calm], 1.0)
+        return np.maximum(self._floor + accesses, per_access * accesses)
+
+    def _missing(self, found: _Intervals) -> Longs:
+        """The starts of the intervals in which the log has events, but the counters have no row."""
+        if not len(found.start_ns):
+            return found.start_ns
+        length_ns, first_ns = int(np.median(found.end_ns - found.start_ns)), found.start_ns[0]
+        middles = first_ns + np.unique((self.log.events.times_ns - first_ns) // length_ns) * length_ns
+        middles += length_ns // 2
+        begun, ended = (np.searchsorted(each, middles, "right") for each in (found.start_ns, found.end_ns))
+        return middles[begun == ended] - length_ns // 2
 
     def _impossible(self, found: _Intervals) -> Mask:
         cells = {epoch.cell for epoch in self.log.epochs}

@@ -17,6 +17,7 @@ _NAMES = {
     "duration": r"(duration|(granularity)?period(duration)?|interval|granularity)"
     r"(ms|s|sec|seconds|min|minutes?|h)?",
     "doubt": r"suspect(flag)?|reliability",
+    "level": r"dcvectorindex|(ce|coverage)level",
     "hour": r"(start)?(hour|hr)(id|ofday)?",
     "minute": r"(start)?minute(id)?|minid",
 }
@@ -38,17 +39,19 @@ _PREAMBLES = (
 _ATTEMPTS = r"count|p?rach(attempts|count)|raattempts|msg1(count)?"
 _FAMILIES = (
     _Family(_PREAMBLES),
-    _Family(r"pmraattcbra|pmradioracbpreambles", in_minutes=True),  # Ericsson
+    _Family(r"pmraatt(nb)?cbra|pmradioracbpreambles", in_minutes=True),  # Ericsson
     _Family(r"lragrpaatt|1526727215", r"lragrpbatt|1526727218", in_minutes=True),  # Huawei
     _Family(r"rachstpattsmallmsg|m8001c6", r"rachstpattlargemsg|m8001c7", in_minutes=True),  # Nokia
     _Family(r"rachstpatt", in_minutes=True),
+    _Family(r"(rru)?rachpreamblercvd"),
     _Family(_ATTEMPTS),
     _Family(r"rachpreambleacell", r"rachpreamblebcell", are_means=True),  # TS 28.552
     _Family(r"(rru)?rachpreambleamean", r"(rru)?rachpreamblebmean", are_means=True),  # TS 32.425
 )
-"""The first that a table has is read."""
+"""The first that a table has is read, so a count is preferred to a mean."""
 
 _ANY_COUNTER = re.compile("|".join(name for each in _FAMILIES for name in (each.first, each.second) if name))
+_COUNT_ROLES = ("count", "total", "mean")
 _MINUTES = (5, 10, 15, 30, 60, 1440)
 """The periods that those vendors measure for."""
 
@@ -70,14 +73,21 @@ class CounterColumns(NamedTuple):
     duration: str | None
     counts: Counts
     doubt: str | None
+    level: str | None
+    """Rows that differ only in this column are the coverage levels of one interval."""
     minute: str | None = None
     in_hours: bool = False
     """Whether ``start`` is the hour of the day, beside columns for the date and maybe the minute."""
 
     @property
     def needed(self) -> list[str]:
-        others = (self.end, self.duration, *self.counts.names, self.doubt, self.minute)
+        others = (self.end, self.duration, *self.counts.names, self.doubt, self.level, self.minute)
         return list(dict.fromkeys([*self.timed.needed, *(name for name in others if name)]))
+
+    @property
+    def names_intervals(self) -> bool:
+        """Whether the table says that its rows are intervals, and does not just give each a time."""
+        return bool(self.end or self.duration or self.in_hours or _named([self.start or ""], "start"))
 
     def length_ns(self, value: object) -> int | None:
         """A number counts seconds, unless it, its column's name or its vendor says otherwise."""
@@ -114,7 +124,7 @@ def _cores(name: str) -> list[str]:
 
 def find_counts(names: list[str], naming: Naming) -> Counts:
     """The counts that the option names, or else those of the first family; maybe none."""
-    for role in ("count", "mean"):
+    for role in _COUNT_ROLES:
         if named := naming.columns.get(role):
             parts = [named] if named in names else named.split("+")
             found = [called(names, part.strip() or named) for part in parts]
@@ -131,7 +141,7 @@ def find_counts(names: list[str], naming: Naming) -> Counts:
 
 def no_counts(names: list[str], naming: Naming) -> Fault:
     """The error for a table that has no counts of preambles."""
-    named = naming.columns.get("count") or naming.columns.get("mean")
+    named = next(filter(None, map(naming.columns.get, _COUNT_ROLES)), None)
     cause = f"no column of counts {named!r}" if named else "no column of counts"
     likely = [name for name in names if re.search(r"(?i)rach|preamble|\bra\b|pmra[A-Z]", name)]
     columns = listed(list(dict.fromkeys([*likely, *names])))
@@ -172,7 +182,8 @@ def find_counter_columns(names: list[str], naming: Naming) -> CounterColumns:
     fixed = folder_values(names, reading)
     timed = Columns(time, date=find_date(names, time), cell=naming.cell(names), fixed=fixed)
     doubt = next(iter(_named(free, "doubt")), None)
-    return CounterColumns(timed, start, end, duration, counts, doubt, minute, bool(hour))
+    level = naming.given(names, "level") or next(iter(_named(free, "level")), None)
+    return CounterColumns(timed, start, end, duration, counts, doubt, level, minute, bool(hour))
 
 
 def _hour(names: list[str], start: str | None, end: str | None, naming: Naming) -> str | None:

@@ -25,8 +25,10 @@ from corra.ingest.counter_columns import (
     no_counts,
 )
 from corra.ingest.faults import BadValue, Fault, Unrecognised
+from corra.ingest.fleet_values import level
 from corra.ingest.naming import Naming
-from corra.ingest.options import ReadOptions
+from corra.ingest.options import ReadOptions, by_role
+from corra.ingest.running_totals import are_running_totals, differences
 from corra.ingest.sources.compression import chunks
 from corra.ingest.sources.find import InputFile, find_files, reaching
 from corra.ingest.tables import values
@@ -39,8 +41,10 @@ from corra.support.limits import check_limit
 MAX_INTERVALS = 10_000_000
 
 _MILLION = 10**6
+_ALL_LEVELS = -1
 _MOST_PREAMBLES = 10**15
-_NOT_MEASURED = r"(?i)^(nil|/0)$"
+_NOT_MEASURED = r"(?i)^(nil|/0|-[\d.,]+|\d{16,})$"
+"""Equipment marks a gap with -1 or the largest integer, and a counter that wraps gives a negative count."""
 _DOUBTED = r"(?i)^(true|1|unreliable)$"
 
 
@@ -50,11 +54,13 @@ def read_counters(path: Path, options: ReadOptions) -> dict[str, Counters]:
     pieces: dict[str, list[Longs]] = {}
     count, cell_names = 0, CellNames(options)
     others: list[Unrecognised] = []
+    are_samples = True
     for file in find_files(str(path)):
         reading = Reading(file.name, options, 0, None, file.date_s, file.partitions)
         try:
             with reaching(file.name, file.filesystem is not None):
-                for cell, piece in _File(file, reading).intervals():
+                for cell, piece, columns in _File(file, reading).intervals():
+                    are_samples &= not columns.names_intervals
                     pieces.setdefault(cell, []).append(piece)
                     count += len(piece)
                     check_limit(count, MAX_INTERVALS, "intervals", whole.name, "take a shorter time")
@@ -67,17 +73,36 @@ def read_counters(path: Path, options: ReadOptions) -> dict[str, Counters]:
         raise others[0] if others else Fault(whole.name, "holds no counts of preambles")
     whole.skip("file without counts of preambles", len(others))
     step_of_all = cache(lambda: _usual_step(np.concatenate([each[:, 0] for each in chain(*pieces.values())])))
-    rounded = not any((each[each[:, 3] == 1, 2] % _MILLION).any() for each in chain(*pieces.values()))
+    rounded = not any((each[each[:, 4] == 1, 3] % _MILLION).any() for each in chain(*pieces.values()))
     counters = {}
     for name in sorted(pieces):
         if (cell := cell_names.id_of(name)) in counters:
             cause = f"has the counters of two cells for {cell!r}"
             raise Fault(whole.name, cause, "give each a cell_id of its own in --cell-names")
         counters[cell] = _in_order(np.concatenate(pieces[name]), step_of_all, rounded, whole)
+    if not any(each[:, 4].any() for each in chain(*pieces.values())):
+        counters = _per_interval(counters, are_samples, whole)
     whole.finish()
     if not any(len(each.preambles) for each in counters.values()):
-        raise Fault(whole.name, "holds only means per second that are rounded to 0", "give counts")
+        cause = "holds only means per second that are rounded to 0, or a single running total"
+        raise Fault(whole.name, cause, "give counts")
     return {cell: each for cell, each in counters.items() if len(each.preambles)}
+
+
+def _per_interval(counters: dict[str, Counters], are_samples: bool, reading: Reading) -> dict[str, Counters]:
+    """Running totals become counts. The user's ``count=`` or ``total=`` overrides what they look like."""
+    named = by_role(reading.options.counter_columns)
+    if "total" not in named:
+        if not are_running_totals(counters.values()):
+            return counters
+        if "count" in named:
+            reading.notice("its counts only rise; for running totals, use --counter-columns total=NAME")
+            return counters
+        reading.notice(
+            "its numbers only rise, so they are taken as running totals and their differences are used; "
+            "if each is the count of one interval, use --counter-columns count=NAME"
+        )
+    return {cell: differences(each, are_samples) for cell, each in counters.items()}
 
 
 def _usual_step(times: Longs) -> int | None:
@@ -92,35 +117,50 @@ def _usual_step(times: Longs) -> int | None:
 def _in_order(
     rows: Longs, step_of_all: Callable[[], int | None], rounded: bool, reading: Reading
 ) -> Counters:
-    """Rows of a time, a length, a count, and whether that is a mean in millionths per second.
+    """Rows of a time, a length, a level, a count, and whether that is a mean in millionths per second.
 
     Length 0 or −1 is the usual step after or before the time; for a cell with one row, that of all cells.
     ``rounded`` says that the means of all cells are whole numbers.
     """
-    where = reading.name
-    times, lengths, counts, is_mean = _without_repeated_hours(np.unique(rows, axis=0), reading).T
+    where, rows = reading.name, np.unique(rows, axis=0)
+    times, lengths, _, counts, is_mean = _sum_of_levels(_without_repeated_hours(rows, reading)).T
     if (unknown := lengths <= 0).any():
         if (usual := _usual_step(rows[:, 0]) or step_of_all()) is None:
             raise Fault(where, "one time alone shows no interval", "add a column duration_s")
         times, lengths = np.where(lengths < 0, times - usual, times), np.where(unknown, usual, lengths)
     order = np.argsort(times, kind="stable")
     starts, ends, unknown = times[order], (times + lengths)[order], unknown[order]
-    room = np.diff(starts)
-    if len(clash := np.flatnonzero((room == 0) | (~unknown[:-1] & (ends[:-1] > starts[1:])))):
-        cause = f"two intervals of one cell overlap at {to_datetime(int(starts[clash[0] + 1])).isoformat()}"
+    reach = np.where(unknown, starts + 1, ends)
+    clash = np.zeros(len(starts), np.bool_)
+    clash[1:] = starts[1:] < np.maximum.accumulate(reach)[:-1]
+    clash[:-1] |= reach[:-1] > starts[1:]
+    if clash.any() and clash.mean() >= 0.5:
+        cause = f"two intervals of one cell overlap at {to_datetime(int(starts[clash][1])).isoformat()}"
         raise Fault(
             where, cause, "if they are of different cells, name them with --counter-columns cell=NAME"
         )
     ends[:-1] = np.minimum(ends[:-1], starts[1:])
-    counters = Counters(starts, ends, counts[order])
-    return _from_means(counters, is_mean[order] == 1, rounded, reading) if is_mean.any() else counters
+    reading.skip("overlaps another row of its cell, with a different count", int(clash.sum()))
+    kept = order[~clash]
+    counters = Counters(starts[~clash], ends[~clash], counts[kept])
+    return _from_means(counters, is_mean[kept] == 1, rounded, reading) if is_mean.any() else counters
+
+
+def _sum_of_levels(rows: Longs) -> Longs:
+    """Add up the sorted rows of one interval. Two counts for one level stay apart, as rows that overlap."""
+    first = np.ones(len(rows), np.bool_)
+    first[1:] = (rows[1:, :2] != rows[:-1, :2]).any(axis=1) | (rows[1:, 2] == rows[:-1, 2])
+    first[1:] |= rows[:-1, 2] == _ALL_LEVELS
+    sums = rows[first]
+    sums[:, 3] = np.add.reduceat(rows[:, 3], np.flatnonzero(first))
+    return sums
 
 
 def _without_repeated_hours(rows: Longs, reading: Reading) -> Longs:
     """When summer time ends, a report in local time has two rows for one time, and neither can be placed."""
     if (zone := reading.options.timezone) is None:
         return rows
-    for time_ns in np.unique(rows[1:, 0][np.diff(rows[:, 0]) == 0]):
+    for time_ns in np.unique(rows[1:, 0][(rows[1:, :3] == rows[:-1, :3]).all(axis=1)]):
         local = to_datetime(int(time_ns)).astimezone(ZoneInfo(zone))
         if local.utcoffset() != local.replace(fold=1).utcoffset():
             reading.skip("a local time that occurs twice", int((rows[:, 0] == time_ns).sum()))
@@ -211,8 +251,8 @@ class _File:
     def _again(self) -> Iterator[Rows]:
         return (rows for _, rows in self._rows(Reading(self._file.name, self._reading.options, 0, None, 0)))
 
-    def intervals(self) -> Iterator[tuple[str, Longs]]:
-        """The names of cells, each with some rows for :func:`_in_order`."""
+    def intervals(self) -> Iterator[tuple[str, Longs, CounterColumns]]:
+        """The names of cells, each with some rows for :func:`_in_order` and the columns that gave them."""
         tables: list[TimedTable] = []
         for columns, rows in self._rows(self._reading):
             counts = columns.counts
@@ -228,14 +268,18 @@ class _File:
             total = sum(self._numbers(table, rows, name, read, what) for name in counts.names)
             lengths = self._lengths(tables[1], rows, columns, times)
             starts = times if columns.start else times - np.maximum(lengths, 0)
-            found = np.column_stack([starts, lengths, total, np.full(len(times), int(counts.are_means))])
+            levels, are_means = (np.full(len(times), int(each)) for each in (_ALL_LEVELS, counts.are_means))
+            if columns.level:
+                named = values.read_known(table.trimmed(rows, columns.level), level, pa.int64())
+                levels = as_longs(named.fill_null(_ALL_LEVELS))
+            found = np.column_stack([starts, lengths, levels, total, are_means])
             if (cells := table.cells(rows)) is None:
-                yield ANY_CELL, found
+                yield ANY_CELL, found, columns
                 continue
             codes, ids = as_codes(cells.indices), [*self._naming.cell_names(cells.dictionary), ANY_CELL]
             order = np.argsort(codes, kind="stable")
             for group in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-                yield ids[codes[group[0]]], found[group]
+                yield ids[codes[group[0]]], found[group], columns
 
     def _measured(self, table: TimedTable, rows: Rows, columns: CounterColumns) -> Rows:
         """The rows that have a count which the equipment itself does not doubt."""
@@ -251,9 +295,9 @@ class _File:
 
     def _numeric(self, table: TimedTable, rows: Rows, name: str) -> pa.Array:
         column = table.trimmed(rows, name)
-        if not pa.types.is_string(column.type):
-            return column
-        return pc.if_else(pc.match_substring_regex(column, _NOT_MEASURED), None, column)
+        with table.blaming(rows, f"column {name!r}"):
+            is_gap = pc.match_substring_regex(column.cast(pa.string()), _NOT_MEASURED)
+        return pc.if_else(is_gap, None, column)
 
     def _lengths(self, table: TimedTable, rows: Rows, columns: CounterColumns, times: Longs) -> Longs:
         if columns.start and columns.end:
@@ -280,7 +324,7 @@ class _File:
         what: str,
         required: bool = False,
     ) -> Longs:
-        column = self._numeric(table, rows, name)
+        column = table.trimmed(rows, name) if required else self._numeric(table, rows, name)
         with table.blaming(rows, f"column {name!r}"):
             if required and (row := first_true(column.is_null())) is not None:
                 raise BadValue(row, f"is not {what}", "")

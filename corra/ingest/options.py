@@ -12,7 +12,7 @@ from corra.support.durations import TimeZone
 from corra.support.validation import LocalPath, Strict
 
 ROLES = {
-    "counter_columns": ("start", "end", "duration", "count", "mean", "cell"),
+    "counter_columns": ("start", "end", "duration", "count", "total", "mean", "cell", "level"),
     "fleet_columns": (
         "device", "cell", "group", "every", "deadline", "delayable", "assignable", "protected", "level",
         "retries", "retry_after", "radio", "status",
@@ -39,7 +39,7 @@ class ReadOptions(Strict):
     """Column that holds the cell id. By default it is found by its name. Two are joined, as in enb,cell."""
 
     counter_columns: str | None = None
-    """Columns of the counters, as in cell=Sector,count=A+B. Also start, end, duration and mean."""
+    """Columns of the counters, as in cell=Sector,count=A+B. Also start, end, duration, total, mean, level."""
 
     fleet_columns: str | None = None
     """Columns of the fleet table that have other names, as in device=Meter,group=Type."""

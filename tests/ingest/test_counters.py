@@ -31,6 +31,8 @@ def minutes(path, **options):
     [
         CSV,
         CSV + "2025-03-13 08:15,\nTotal,1207\n",
+        CSV + "2025-03-13 08:15,-1\n2025-03-13 08:30,18446744073709551615\n",
+        pd.read_csv(io.StringIO(CSV + "2025-03-13 08:15,-4\n")).to_parquet(),
         CSV.replace("1200", "1.20E+03"),
         gzip.compress(CSV.encode("utf-16")),
         pd.read_csv(io.StringIO(CSV), parse_dates=["start"]).to_parquet(),
@@ -45,7 +47,7 @@ def minutes(path, **options):
         "Result Time,L.RA.GrpA.Att\n"
         "2025-03-13 09:00+02:00 DST,1200\n2025-03-13 09:15+02:00 DST,0\n2025-03-13 09:00+01:00,7\n",
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_ways_to_write_the_same_intervals(tmp_path, content):
     assert minutes(write(tmp_path / "counters", content)) == {"": INTERVALS}
@@ -72,7 +74,7 @@ def test_each_cell_has_its_own_step_and_the_traces_columns_are_not_demanded(tmp_
         ("start,preambles\n", "holds no counts"),
         (CSV.replace("preambles", "calls"), "no column of counts"),
         (CSV.replace("start", "when"), "no time column"),
-        (CSV + "2025-03-13 09:00,-1\n", "line 6, column 'preambles': is not a count"),
+        (CSV + "2025-03-13 09:00,many\n", "line 6, column 'preambles': is not a count"),
         (CSV + "2025-03-13 09:00,1.5\n", "line 6.*is not a count"),
         (CSV + "2025-03-13 08:00,8\n", "overlap at 2025-03-13T08:00"),
         ("start,preambles\n2025-03-13 08:00,8\n", "add a column duration_s"),
@@ -143,6 +145,14 @@ VENDORS = {
         "DATETIME_ID,PERIOD_DURATION,ERBS,EUtranCellFDD,pmRaAttCbra",
         "15,m,north,1200.0000",
         "15,m,north,7.0000",
+    ),
+    "ericsson's nb-iot": two_rows(
+        "DATETIME_ID,NbIotCell,DCVECTOR_INDEX,pmRaAttNBCbra",
+        "north,0,400\n2025-03-13 07:00,north,2,400\n2025-03-13 07:00,north,1,400",
+        "north,0,7\n2025-03-13 07:15,north,0,7",
+    ),
+    "a count beside a rounded mean": two_rows(
+        "start,cell,RRU.RachPreambleAMean,RRU.RachPreambleRcvd", "north,1,1200", "north,0,7"
     ),
     "nokia's nr": two_rows("Period start time,MRBTS name,NRCEL name,count", "m,north,1200", "m,north,7"),
     "xml": XML,
@@ -281,3 +291,58 @@ def test_bad_exports_are_named(tmp_path, content, options, message):
 def test_the_option_needs_roles(columns):
     with pytest.raises(ValueError, match="write ROLE=COLUMN"):
         ReadOptions(counter_columns=columns)
+
+
+def quarters(tmp_path, numbers, time="start"):
+    times = pd.date_range("2025-03-13 07:00", periods=len(numbers), freq="15min")
+    rows = [f"{at},{number}\n" for at, number in zip(times, numbers, strict=True)]
+    return write(tmp_path / "c", [f"{time},preambles\n", *rows])
+
+
+def counts(path, **options):
+    return [count for *_, count in minutes(path, **options)[""]]
+
+
+@pytest.mark.parametrize(
+    ("totals", "expected"),
+    [
+        ([130, 255, 383, 514], [130, 125, 128, 131]),
+        ([5130, 5255, 5383, 5514], [125, 128, 131]),
+        ([900, 920, 1920, 1940, 1940, 1960, 2960, 2980, 3000], [20, 1000, 20, 0, 20, 1000, 20, 20]),
+        ([510, 520, 530, 540, 550, 4, 14, 24, 34], [10] * 7),
+    ],
+    ids=["from zero", "from long ago", "with storms", "with a reset"],
+)
+def test_running_totals_become_counts(tmp_path, notices, totals, expected):
+    assert counts(quarters(tmp_path, totals)) == expected
+    assert "taken as running totals" in notices()[0]
+
+
+@pytest.mark.parametrize(
+    "numbers", [[60, 70, 75, 5000], [280, 290, 300, 311], [1100] * 12, [5, 10, 20, 900] * 4, [100, 200, 300]]
+)
+def test_counts_that_happen_to_rise_stay_counts(tmp_path, notices, numbers):
+    assert counts(quarters(tmp_path, numbers)) == numbers
+    assert not notices()
+
+
+def test_the_user_says_whether_numbers_are_totals(tmp_path, notices):
+    assert counts(quarters(tmp_path, [7, 9]), counter_columns="total=preambles") == [2]
+    rising = [100, 200, 300, 400]
+    assert counts(quarters(tmp_path, rising), counter_columns="count=preambles") == rising
+    assert "total=NAME" in notices()[0]
+
+
+def test_a_total_that_was_sampled_counts_up_to_its_time_and_spans_a_gap(tmp_path):
+    path = quarters(tmp_path, [100, 210, "", 400, 505], "time")
+    assert minutes(path, counter_columns="total=preambles")[""] == [
+        (0, 15, 110),
+        (15, 45, 190),
+        (45, 60, 105),
+    ]
+
+
+def test_a_few_rows_that_disagree_are_left_out(tmp_path, notices):
+    path = quarters(tmp_path, [5, 3, 8, 2])
+    assert counts(write(path, path.read_text() + "2025-03-13 07:15:00,4\n")) == [5, 8, 2]
+    assert "skipped 2 (overlaps another row" in notices()[0]
