@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from corra.events.fleet import DEFAULT_GROUP, Fleet
+from corra.events.fleet import DEFAULT_GROUP, Fleet, for_digest
 from corra.support.durations import SECOND_NS
 from corra.support.files import sha256
 from corra.support.kernels import Ints, Longs, Mask
@@ -89,7 +89,7 @@ class Roster:
         """SHA-256 of what the fleet table says of these devices."""
         text = pa.BufferOutputStream()
         if self.rows is not None:
-            pyarrow.csv.write_csv(self.rows, text)
+            pyarrow.csv.write_csv(for_digest(self.rows), text)
         return sha256(text.getvalue().to_pybytes())
 
     def delays_ms(self, send_delays: Mapping[str, tuple[int, int]] | None) -> Ints | None:

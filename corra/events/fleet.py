@@ -41,6 +41,11 @@ LATER_COLUMNS = FLEET_SCHEMA.names[FLEET_SCHEMA.names.index("retries") :]
 """The columns that earlier releases did not read. A register that they accepted must still be accepted."""
 
 
+def for_digest(table: pa.Table) -> pa.Table:
+    """The table without its empty later columns, so that the digests which earlier releases stored hold."""
+    return table.drop_columns([name for name in LATER_COLUMNS if table[name].null_count == len(table)])
+
+
 @dataclass(frozen=True)
 class Fleet:
     """A table of :data:`FLEET_SCHEMA`."""

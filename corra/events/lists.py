@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from corra.events.counters import ANY_CELL, Counters
-from corra.events.fleet import LATER_COLUMNS, Fleet
+from corra.events.fleet import Fleet, for_digest
 from corra.support.files import sha256
 
 
@@ -39,9 +39,7 @@ class Lists:
         if self.fleet is None:
             return listed
         table = self.fleet.table.sort_by([("device_id", "ascending"), ("cell_id", "ascending")])
-        # Stored digests of registers without the later columns stay valid.
-        table = table.drop_columns([name for name in LATER_COLUMNS if table[name].null_count == len(table)])
-        return [*listed, sha256(repr(table.to_pydict()).encode())]
+        return [*listed, sha256(repr(for_digest(table).to_pydict()).encode())]
 
 
 def digest_of_ids(ids: pa.Array) -> str:
