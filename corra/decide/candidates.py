@@ -135,7 +135,7 @@ class _Search:
         common = tuned(planner.common())
         best = common if rules.worth_delays(judge, common.scheme, plain.scheme) else plain
         choices: list[Callable[[], Candidate]] = []
-        if judge.holds_out or not study.gated:
+        if (judge.holds_out or not study.gated) and not study.options.common_wait:
             # Learned ranges that are tuned to the edge can lose on later storms, and win with some room.
             learned = cache(partial(self._learned, tuned))
             choices = [self._exact] * planner.can_be_exact + [learned, lambda: self._widened(learned())]

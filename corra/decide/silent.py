@@ -37,6 +37,8 @@ def delays_told(study: Study, delays_ms: Ints | None) -> tuple[dict[str, tuple[i
     told, before = to_send_delays(delays_ms, study.roster.ids), study.current and study.current.send_delays
     if not before:
         return told, {}
+    if study.options.common_wait:
+        before = {device: (0, most) for device, (_, most) in before.items()}
     silent = _still_silent(
         study, study.allowed("delayable", sorted(before.keys() - set(study.roster.ids.to_pylist())))
     )

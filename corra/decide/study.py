@@ -220,6 +220,7 @@ class Study:
                 or ("timer" in options.tune and (timer_ns or 0) / 1e6 in TIMERS_MS[options.radio])
             )
             and (on_air.delays_ms is None or bool((on_air.delays_ms[:, 1] <= longest_ms).all()))
+            and not (options.common_wait and any(least for least, _ in (current.send_delays or {}).values()))
         )
 
     @property

@@ -70,6 +70,7 @@ FORMATS = {
     ),
     "netconf": Format("yang_data", ".netconf.xml", (*_CELL, "assignment"), ("skip_devices",)),
     "lwm2m": Format("lwm2m", ".lwm2m.jsonl", ("delays",), ("since", "schedule_start", "schedule_instance")),
+    "dlms": Format("dlms", ".dlms.jsonl", ("delays",), ("since", "push_setup")),
     "aws-shadow": Format("desired_state", ".aws.jsonl", _DEVICES, ("since", "properties")),
     "azure-twin": Format("desired_state", ".azure.jsonl", _DEVICES, ("since", "properties")),
 }

@@ -34,6 +34,15 @@ def _time_of_day(wait: str) -> str:
     return wait
 
 
+def _logical_name(text: str) -> str:
+    numbers = re.split(r"[-:.*]", text.strip())
+    if len(numbers) != 6 or not all(re.fullmatch("[0-9]{1,3}", each) and int(each) < 256 for each in numbers):
+        raise ValueError(
+            f"{text!r:.40} is not an OBIS code; give six numbers from 0 to 255, as in 0-1:25.9.0.255"
+        )
+    return ".".join(str(int(each)) for each in numbers)
+
+
 def _property(text: str) -> str:
     if not re.fullmatch(_NAME, text) or len(text) > _LONGEST_PROPERTY:
         raise ValueError(f"{text!r:.40} is not a property's name; use up to 64 letters, digits, _ and -")
@@ -195,6 +204,9 @@ class ExportFlags(CellOptions):
 
     schedule_instance: int = Field(default=0, ge=0, le=65534)
     """lwm2m: the instance of object 10264 that holds the schedule."""
+
+    push_setup: Annotated[str, AfterValidator(_logical_name)] = "0.0.25.9.0.255"
+    """dlms: the OBIS code of the push setup object that sends the meters' scheduled reports."""
 
     dn: DistinguishedName | None = None
     """bulk-cm: the cells' distinguished name, in which {cell} stands for the cell's id."""

@@ -183,6 +183,7 @@ class Planner:
         allowed = self.delayable & (
             self.current[:, 1] <= longest_delays_ns(self.traffic.roster, self.options) // _MS
         )
+        allowed &= (self.current[:, 0] == 0) | (not self.options.common_wait)
         return self.current * allowed[:, None]
 
     @cached_property

@@ -134,6 +134,9 @@ class Options(CellOptions):
     delay_step: Annotated[Duration, REMEDIES, KEPT] = "1s"
     """Send delays are whole multiples of this."""
 
+    common_wait: Annotated[bool, REMEDIES, KEPT] = False
+    """Give devices only a random wait from 0, and no range of their own. DLMS meters can take no other."""
+
     @model_validator(mode="after")
     def _fits_a_cell(self) -> Self:
         check_barring_time(wait_ns(self.barring_time) / SECOND_NS)

@@ -17,7 +17,7 @@ from tests.export.samples import delayed, made_for, store_of, tuned
 from tests.needs import program
 from tests.radio import messages
 
-ANY_RADIO = "json csv netconf lwm2m aws-shadow azure-twin"
+ANY_RADIO = "json csv netconf lwm2m dlms aws-shadow azure-twin"
 NR = "rrc-nr srsran-project ocudu amarisoft-nr"
 TAKERS = {
     "lte": f"{NR} rrc-lte srsran srsran-enb amarisoft amarisoft-sib2 bulk-cm",
@@ -32,7 +32,7 @@ RRC = {"lte": "rrc-lte", "nr": "rrc-nr", "lte-m": "rrc-lte", "nb-iot": "rrc-nb-i
 @pytest.mark.parametrize("radio", TAKERS)
 def test_a_format_refuses_a_radio_that_it_cannot_carry_and_names_those_that_can(radio):
     takers = {*ANY_RADIO.split(), *TAKERS[radio].split(), *(LTE_FOR_NR if radio == "nr" else ())}
-    cell = made_for(radio, assignment={"a": 1}, send_delays={"a": (1000, 1000)})
+    cell = made_for(radio, assignment={"a": 1}, send_delays={"a": (0, 1000)})
     assert all(render(cell, format) for format in takers)
     for format in FORMATS.keys() - takers:
         with pytest.raises(InputError, match=f"which {format} cannot carry; use --format") as refusal:
