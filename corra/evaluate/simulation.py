@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from corra.formula.access import all_uniform
 from corra.formula.profile import load_profile
 from corra.optimize.baselines import standard_access
 from corra.optimize.floor import parties
-from corra.procedure.figures import Figures, Replays, delays_s, figures_of, pool
+from corra.procedure.figures import Figures, Replays, delays_s, figures_of, pool, segment_loads
 from corra.procedure.replay import GAVE_UP, Replay, Scheme, replay
 from corra.radio.cell import Cell
 from corra.support.durations import to_text
@@ -61,9 +61,14 @@ class Outcome:
     preambles_per_success: float | None = None
     """Preambles sent by an access that got through, as TR 37.868 counts them."""
     range: tuple[float, float] | None = None
-    """The least and the most delivered, over the readings that fit a log. All else is the likeliest's."""
+    """The least and the most delivered, over the readings that fit a log. All else is the likeliest's.
+
+    A downlink load above 0.25 lowers the least.
+    """
     groups: dict[str, dict[str, float]] = field(default_factory=dict)
     """With a fleet table: each group's delivered share, mean delay and preambles per access."""
+    downlink_load: float = 0.0
+    """The share of an NB-IoT cell's downlink that the busiest minute's reports need; 0 for other radios."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +125,7 @@ def simulate_scheme(
         means: dict[str, Any] = dict.fromkeys(_PERCENTILES)
         assignment = all_uniform(patterns.devices) if scheme.assignment is None else scheme.assignment
         factor, pooled = scheme.settings.barring_factor, pool(figures)
+        pooled = replace(pooled, loads=segment_loads(traffic, scheme, cell, pooled.loads.size)[None])
         return Outcome(
             barring_factor=factor,
             formula_throughput=load_profile(
@@ -127,6 +133,7 @@ def simulate_scheme(
             ).throughput(factor),
             intervals={name: _interval(samples[name]) for name in sorted(samples) if len(samples[name]) > 1},
             range=range_of(demand, pooled, *([others(scheme)] if others.readings else [])),
+            downlink_load=pooled.downlink_load,
             groups={
                 name: {key: getattr(pooled.of_group(group), key) for key in _BY_GROUP}
                 for group, name in enumerate(traffic.roster.group_names)

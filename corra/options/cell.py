@@ -7,9 +7,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from corra.options.traits import FIRST_RUN, KEPT, NO_FLAG, THE_CELL
-from corra.radio.cell import MOST_LEVELS, Cell, CellSettings, Level
+from corra.radio.cell import MOST_LEVELS, REPETITIONS, Cell, CellSettings, Level
 from corra.radio.defaults import defaults_of
-from corra.radio.legal import DEFAULT_BACKOFF, DEFAULT_BARRING_TIME, NO_BARRING, Radio, check_levels
+from corra.radio.legal import (
+    DEFAULT_BACKOFF,
+    DEFAULT_BARRING_TIME,
+    NB_REPETITIONS,
+    NO_BARRING,
+    Radio,
+    check_levels,
+)
 from corra.support.durations import Duration, Wait, to_ns, wait_ns
 from corra.support.limits import MAX_PREAMBLES
 from corra.support.validation import LocalPath, Strict, validated
@@ -29,7 +36,17 @@ def _percent(given: object) -> str:
     raise ValueError(f"{given!r} is not a growth from 0% to {_MOST_GROWTH}%; write it as in 40%")
 
 
+def _repetitions(given: object) -> str:
+    """One number for each level, as a list or as text with commas."""
+    words = [str(each) for each in given] if isinstance(given, list | tuple) else str(given).split(",")
+    words = [word.strip() for word in words]
+    if not 0 < len(words) <= len(REPETITIONS) or not set(words) <= set(map(str, NB_REPETITIONS)):
+        raise ValueError(f"{given!r} is not a power of 2 up to 2048 for each level; write it as in 2,16,128")
+    return ",".join(words)
+
+
 Growth = Annotated[str, BeforeValidator(_percent)]
+Repetitions = Annotated[str, BeforeValidator(_repetitions)]
 
 
 class LevelOptions(Strict):
@@ -88,6 +105,9 @@ class CellOptions(Strict):
 
     barring_time: Annotated[Wait, THE_CELL, KEPT] = DEFAULT_BARRING_TIME
     """The cell's own barring time: a barred device waits 0.7 to 1.3 times this."""
+
+    repetitions: Annotated[Repetitions, THE_CELL, KEPT] = _repetitions(REPETITIONS)
+    """How often an NB-IoT cell repeats a control message in each level, which sets its downlink's load."""
 
     levels: Annotated[tuple[LevelOptions, ...] | None, NO_FLAG, KEPT] = Field(
         default=None, min_length=1, max_length=MOST_LEVELS
@@ -163,6 +183,7 @@ class Description(Strict):
     backoff: Wait
     barring_time: Wait
     barring_factor: float = Field(default=NO_BARRING, gt=0, le=1)
+    repetitions: Repetitions = _repetitions(REPETITIONS)
 
     @model_validator(mode="after")
     def _is_whole_and_legal(self) -> Self:
@@ -170,6 +191,10 @@ class Description(Strict):
             for name in (name for name, value in level if value is None):
                 raise ValueError(f"level {place} has no {name}")
         check_levels(self.radio, [(level.period_ns, level.preambles) for level in self.cell.levels])
+        if self.radio == "nb-iot" and len(self.cell.repetitions) < len(self.levels):
+            raise ValueError(
+                f"repetitions: {self.repetitions} needs a number for each of {len(self.levels)} levels"
+            )
         return self
 
     @property
@@ -188,7 +213,8 @@ class Description(Strict):
         )
         waits = wait_ns(self.barring_time), wait_ns(self.backoff), to_ns(self.connection_timer)
         own = CellSettings(self.barring_factor, *waits)
-        return Cell(tuple(levels), self.max_attempts, own, self.radio, self.collisions == "answered")
+        answers, repetitions = self.collisions == "answered", tuple(map(int, self.repetitions.split(",")))
+        return Cell(tuple(levels), self.max_attempts, own, self.radio, answers, repetitions=repetitions)
 
     def changed(self, values: Mapping[str, Any]) -> "Description":
         """The same cell with some options set anew, each for every level."""

@@ -1,12 +1,13 @@
 """The one calculator of what a radio engineer asks of a replay, and of whether two schemes clearly differ."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from corra.estimate.traffic import Traffic
+from corra.procedure import downlink
 from corra.procedure.replay import GAVE_UP, Replay, Scheme, replay
 from corra.radio.cell import Cell
 from corra.support.durations import SECOND_NS
@@ -32,6 +33,8 @@ class Figures:
     """The same with groups of devices in place of segments."""
     samples: int
     """The wake-ups behind them, in each replay."""
+    loads: Floats
+    """Readings × segments: the peak load on an NB-IoT cell's downlink, or 0."""
 
     def _ratio(self, above: int, below: int) -> float:
         return float(self.sums[..., above].sum() / max(self.sums[..., below].sum(), 1e-300))
@@ -84,14 +87,25 @@ class Figures:
     @property
     def readings(self) -> list["Figures"]:
         """The figures of each reading alone, the likeliest first."""
-        pairs = zip(self.sums[:, None], self.group_sums[:, None], strict=True)
-        return [Figures(*pair, self.samples) for pair in pairs]
+        parts = zip(self.sums[:, None], self.group_sums[:, None], self.loads[:, None], strict=True)
+        return [Figures(sums, by_group, self.samples, loads) for sums, by_group, loads in parts]
+
+    @property
+    def downlink_load(self) -> float:
+        """The peak load on the downlink, over all readings. 0 unless the radio is NB-IoT."""
+        return float(self.loads.max(initial=0))
+
+    @property
+    def lowest_delivered(self) -> float:
+        """``delivered``, less what the downlink may lose in the segments that are above its safe load."""
+        at_risk = self.sums[..., _DELIVERED].sum(axis=1) * (1 - downlink.lowest_share(self.loads))
+        return max(0.0, self.delivered - float(at_risk.sum() / max(self.sums[..., _WOKE].sum(), 1e-300)))
 
     @property
     def range(self) -> tuple[float, float]:
-        """The least and the most that is delivered, over the readings."""
-        shares = [each.delivered for each in self.readings if each.wake_ups] or [0.0]
-        return min(shares), max(shares)
+        """The least and the most that is delivered, over the readings. A full downlink lowers the least."""
+        readings = [each for each in self.readings if each.wake_ups] or [self]
+        return min(each.lowest_delivered for each in readings), max(each.delivered for each in readings)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -106,13 +120,14 @@ class Figures:
     def within(self, segments: Mask) -> "Figures":
         """The figures of some segments alone. Those of its groups remain the whole window's."""
         share = self.sums[:, 0, segments, _WOKE].sum() / self.sums[:, 0, :, _WOKE].sum()
-        return Figures(self.sums[:, :, segments], self.group_sums, max(1, round(share * self.samples)))
+        samples = max(1, round(share * self.samples))
+        return Figures(self.sums[:, :, segments], self.group_sums, samples, self.loads[:, segments])
 
     def of_group(self, group: int) -> "Figures":
-        """The figures of one group of devices."""
+        """The figures of one group of devices. Its downlink load is the whole cell's."""
         sums = self.group_sums[:, :, group : group + 1]
         share = sums[..., _WOKE].sum() / self.group_sums[..., _WOKE].sum()
-        return Figures(sums, sums, max(1, round(share * self.samples)))
+        return Figures(sums, sums, max(1, round(share * self.samples)), self.loads.max(axis=1, keepdims=True))
 
     def clearly_below(self, other: "Figures", margin: float = NEAR_TIE) -> bool:
         """Whether it delivers less, by more than the margin and than chance."""
@@ -169,7 +184,10 @@ class Replays:
             by_group = np.concatenate(
                 [scale * each.group_sums for scale, each in zip(scales, table, strict=True)]
             )
-            self._made[key] = scheme, Figures(sums, by_group, table[0].samples)
+            loads = np.array(
+                [segment_loads(each, scheme, self.cell, self.segments) for each in self.readings]
+            )
+            self._made[key] = scheme, Figures(sums, by_group, table[0].samples, loads)
         return [self._made[key][1] for key in keys]
 
     def _figures(self, traffic: Traffic, scheme: Scheme, seed: int) -> Figures:
@@ -181,11 +199,19 @@ def pool(replays: Sequence[Figures]) -> Figures:
     sums, by_group = (
         np.concatenate([getattr(each, name) for each in replays], axis=1) for name in ("sums", "group_sums")
     )
-    return Figures(sums, by_group, replays[0].samples)
+    return replace(replays[0], sums=sums, group_sums=by_group)
+
+
+def segment_loads(traffic: Traffic, scheme: Scheme, cell: Cell, segments: int) -> Floats:
+    """The peak load on the downlink in each segment."""
+    peaks = np.zeros(segments)
+    if cell.radio == "nb-iot":
+        np.maximum.at(peaks, traffic.segments, downlink.loads(traffic, scheme, cell) * (traffic.weights > 0))
+    return peaks
 
 
 def figures_of(traffic: Traffic, result: Replay, segments: int = 0) -> Figures:
-    """The figures of one replay, with room for at least so many segments."""
+    """The figures of one replay, with room for at least so many segments. They leave the downlink out."""
     roster, segments = traffic.roster, max(segments, int(traffic.segments.max()) + 1)
     sums, by_group = (np.zeros((count, len(_SUMS))) for count in (segments, len(roster.group_names)))
     deadlines = roster.deadlines_ns // traffic.tick_ns
@@ -195,7 +221,8 @@ def figures_of(traffic: Traffic, result: Replay, segments: int = 0) -> Figures:
         by_group = sums.sum(axis=0, keepdims=True)
     for table in (sums, by_group):
         table[:, _DELAY] *= traffic.tick_ns / SECOND_NS
-    return Figures(sums[None, None], by_group[None, None], int(np.count_nonzero(traffic.weights)))
+    samples = int(np.count_nonzero(traffic.weights))
+    return Figures(sums[None, None], by_group[None, None], samples, np.zeros((1, segments)))
 
 
 def delays_s(

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from corra.errors import InputError
+from corra.radio.cell import REPETITIONS
 from corra.radio.legal import Radio
 from corra.support.durations import to_text
 
@@ -61,6 +62,8 @@ class Broadcast(NamedTuple):
     max_attempts: int
     timer_ms: int
     barring: DataBarring | None = None
+    most_repetitions: tuple[int, ...] = ()
+    """``npdcch-NumRepetitions-RA`` of each NB-IoT level."""
 
     def options(self) -> dict[str, Any]:
         """The values of the options, which the caller may change."""
@@ -70,6 +73,9 @@ class Broadcast(NamedTuple):
             "max_attempts": self.max_attempts,
             "connection_timer": duration(self.timer_ms),
         }
+        if most := self.most_repetitions:  # Devices in level 0 have good coverage, and need few.
+            by_level = min(most[0], REPETITIONS[0]), *most[1:], *REPETITIONS[len(most) :]
+            values["repetitions"] = ",".join(map(str, by_level))
         if self.barring:
             values["barring_factor"] = self.barring.percent / 100
             values["barring_time"] = duration(1000 * self.barring.time_s)

@@ -10,6 +10,9 @@ LONGEST_PERIOD_NS = 20_000_000
 
 MOST_LEVELS = 4
 
+REPETITIONS = (2, 16, 128)
+"""Of a control message in each level of the default NB-IoT cell. ``docs/radios.md`` gives the reasons."""
+
 
 class Level(NamedTuple):
     """One coverage level. It has its own access opportunities, so its devices meet no other level's."""
@@ -63,6 +66,8 @@ class Cell(NamedTuple):
     """The formula's model: a barred device is lost, and a lone preamble is always detected."""
     restarts_ns: tuple[int, ...] = ()
     """The pauses after which any failed access starts again, in turn. Set for a storm of attaches."""
+    repetitions: tuple[int, ...] = REPETITIONS
+    """By level: how often an NB-IoT cell sends each control message. Only the downlink's load uses it."""
 
     @property
     def tick_ns(self) -> int:

@@ -49,6 +49,8 @@ _LEVEL_COUNTS: dict[Radio, int] = {"lte": 1, "nr": 1, "lte-m": 4, "nb-iot": 3}
 _NB_PERIODS_MS = (40, 80, 160, 240, 320, 640, 1280, 2560)
 _NB_PREAMBLES = (8, 10, 11, 12, 20, 22, 23, 24, 32, 34, 35, 36, 40, 44, 46, 48)
 """The subcarriers that a level can open to contention."""
+NB_REPETITIONS = tuple(1 << doubled for doubled in range(12))
+"""``npdcch-NumRepetitions-RA``."""
 
 BarredCause = Literal["data", "signalling"]
 """The causes that corra may bar: mobile-originated data, and signalling such as an attach."""

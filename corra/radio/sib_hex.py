@@ -184,7 +184,10 @@ def _nb_iot(sib: Element, where: str) -> Broadcast:
         raise InputError(f"{where}: has tdd-Parameters-r15, and corra reads only an FDD cell's levels")
     levels = tuple(map(_nb_iot_level, timers, resources, map(_count, counts)))
     timer_ms = _count(sib["ue-TimersAndConstants-r13"]["t300-r13"])
-    return Broadcast("nb-iot", levels, _count(rach["preambleTransMax-CE-r13"]), timer_ms)
+    most = tuple(_count(each["npdcch-NumRepetitions-RA-r13"]) for each in resources)
+    return Broadcast(
+        "nb-iot", levels, _count(rach["preambleTransMax-CE-r13"]), timer_ms, most_repetitions=most
+    )
 
 
 def _nb_iot_level(timer: Element, resource: Element, preambles: int) -> BroadcastLevel:

@@ -89,7 +89,8 @@ def test_a_commercial_nb_iot_cell(shared, read):
     [message] = re.findall(r"\b[0-9A-F]{100,}\b", (shared / "procedure.md").read_text(encoding="utf-8"))
     differing = (11, "160ms", "512ms"), (6, "160ms", "1024ms"), (1, "1280ms", "8192ms")
     table = levels(*(("640ms", 12, grants, 4, *timers) for grants, *timers in differing))
-    assert read(message) == {"radio": "nb-iot", "levels": table, "max_attempts": 6, "connection_timer": "10s"}
+    cell = {"radio": "nb-iot", "max_attempts": 6, "connection_timer": "10s", "repetitions": "2,16,128"}
+    assert read(message) == cell | {"levels": table}
 
 
 def test_nb_iot_keeps_to_its_contention_subcarriers_and_its_longest_timers(read):
@@ -107,6 +108,7 @@ def test_nb_iot_keeps_to_its_contention_subcarriers_and_its_longest_timers(read)
         "levels": levels(("2560ms", 11, 11, 3, "4500us", "1500us"), ("40ms", 8, 1, 3, "10240ms", "8192ms")),
         "max_attempts": 3,
         "connection_timer": "2500ms",
+        "repetitions": "1,2048,128",
     }
 
 
