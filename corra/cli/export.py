@@ -135,13 +135,16 @@ def _from_file(path: Path, cell: str | None, cells: Sequence[str]) -> "list[Sour
 def _from_store(
     store: Store, cell: str | None, cells: Sequence[str], version: int | None, how: ExportFormat
 ) -> "tuple[list[Source], list[Receipt]]":
+    from corra.export.moved import follow_moves
     from corra.export.sources import gather, stored
 
-    if cell is None and version is None:
-        sources, failures = gather(store, how.format, cells, how.since)
-        if sources or failures:
-            return sources, failures
-    return [stored(store, store.resolve_cell(cell), version, how.since)], []
+    all_cells = cell is None and version is None
+    sources, failures = gather(store, how.format, cells, how.since) if all_cells else ([], [])
+    if not (sources or failures):
+        sources = [stored(store, store.resolve_cell(cell), version, how.since)]
+    if version is None and FORMATS[how.format].for_devices:
+        sources = follow_moves(store, sources)
+    return sources, failures
 
 
 def _print_export(sources: "Sequence[Source]", how: ExportFormat) -> None:

@@ -27,6 +27,11 @@ class Format(NamedTuple):
     also_takes: tuple[Radio, ...] = ()
     """Radios whose configurations it takes with a notice, as long as it has their values."""
 
+    @property
+    def for_devices(self) -> bool:
+        """Whether the format goes to device management, and not to a cell."""
+        return "since" in self.own_options
+
     def takes(self, radio: Radio) -> bool:
         """Whether a configuration that was made for this radio may go into the format."""
         return radio in (*self.radios, *self.also_takes)

@@ -1,6 +1,6 @@
 """Configurations → the text of any format."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -8,7 +8,7 @@ from typing import Any
 
 from corra.errors import InputError
 from corra.export.catalog import FORMATS
-from corra.export.formats.fleet import Fleet
+from corra.export.formats.fleet import NOTHING, Fleet
 from corra.export.formats.request import Request
 from corra.export.notices import Notices, formats_for, left_behind
 from corra.export.settings import ExportFormat, ExportTarget
@@ -52,8 +52,13 @@ class Draft:
         self._beside = [target for target in beside if target.format != "json"]  # No network reads that.
         self._parts: list[object] = []
 
-    def add(self, configuration: Configuration, earlier: Fleet | None = None) -> None:
-        """Add a cell. ``earlier`` is from the version that the option ``since`` names."""
+    def add(
+        self, configuration: Configuration, earlier: Fleet | None = None, last_cells: Mapping[str, str] = {}
+    ) -> None:
+        """Add a cell, without the devices that ``last_cells`` places in another one.
+
+        ``earlier`` is from the version that the option ``since`` names.
+        """
         how, cell_id = self._how, configuration.cell_id
         if how.since and earlier is None:
             raise InputError("since names a version, so it needs a store")
@@ -61,7 +66,15 @@ class Draft:
             "".join([cell_id, *configuration.assignment, *(configuration.send_delays or ())]).encode()
         except UnicodeEncodeError:
             raise InputError("an id is not valid Unicode") from None
+        fleet = Fleet.of(configuration)
+        if moved := fleet.moved_from(cell_id, last_cells):
+            assignment, delays = fleet.with_states(dict.fromkeys(moved, NOTHING))
+            configuration = configuration.model_copy(update={"assignment": assignment, "send_delays": delays})
+        if earlier and (moved_before := earlier.moved_from(cell_id, last_cells)):
+            earlier = earlier.with_states(dict.fromkeys(moved_before, NOTHING))
         request = Request(configuration, how, earlier, self._out)
+        if moved:
+            request.notices.append("devices that have moved to another cell are left out of this one")
         self._parts.append(describe(request))
         beside = (each for each in self._beside if FORMATS[each.format].takes(request.radio))
         carried = how.carries.union(*(each.carries for each in beside if each.takes(cell_id)))

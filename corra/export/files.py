@@ -79,7 +79,7 @@ def add_cells(draft: Draft, cells: Sequence[Source], target: str) -> list[Receip
     receipts = []
     for cell in cells:
         try:
-            draft.add(cell.load(), cell.load_earlier())
+            draft.add(cell.load(), cell.load_earlier(), cell.load_last_cells())
             receipts.append(cell.receipt(target))
         except CorraError as error:
             receipts.append(cell.receipt(target).failed(error))

@@ -17,10 +17,12 @@ class Source(NamedTuple):
     cell_id: str
     version: int | None
     digest: str
-    """Differs whenever what the two functions return does."""
+    """Differs whenever what the functions return does."""
     load: Callable[[], Configuration]
     load_earlier: Callable[[], Fleet | None] = lambda: None
     """Reads the devices' part of the version that the option ``since`` names."""
+    load_last_cells: Callable[[], Mapping[str, str]] = dict
+    """Finds the cell that heard each device last."""
 
     def receipt(self, target: str) -> Receipt:
         """A receipt of this version that has changed nothing yet."""

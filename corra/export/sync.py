@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from corra.errors import InputError, StoreError
+from corra.export.catalog import FORMATS
 from corra.export.files import Stamps, plan_files, write_files
+from corra.export.moved import follow_moves
 from corra.export.netconf.push import pending, push_cells
 from corra.export.receipt import Receipt
 from corra.export.settings import ExportTarget, PushTarget
@@ -113,6 +115,7 @@ def _export(
     for target in targets:
         sources, failures = gather(store, target.name, target.cells, target.since, new)
         try:
+            sources = follow_moves(store, sources) if FORMATS[target.format].for_devices else sources
             files = plan_files(sources, target)
             if shared := taken & files.keys():
                 raise InputError(f"an earlier export writes {min(shared)} too; give each its own out")

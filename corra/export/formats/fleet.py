@@ -31,11 +31,26 @@ class Fleet(NamedTuple):
     def changes_since(self, earlier: "Fleet | None") -> dict[str, Mapping[str, State]]:
         """:func:`changes` of the preambles and the delays together."""
         if earlier is None:
-            return changes(None, self._states(), NOTHING)
+            return changes(None, self.states(), NOTHING)
         touched = _differing(earlier.assignment, self.assignment) | _differing(earlier.delays, self.delays)
-        return changes(earlier._states(touched), self._states(touched), NOTHING)
+        return changes(earlier.states(touched), self.states(touched), NOTHING)
 
-    def _states(self, only: set[str] | None = None) -> dict[str, State]:
+    def moved_from(self, cell_id: str, last_cells: Mapping[str, str]) -> set[str]:
+        """The devices that ``last_cells`` places in another cell than this one."""
+        devices = chain(self.assignment, self.delays) if last_cells else ()
+        return {device for device in devices if last_cells.get(device, cell_id) != cell_id}
+
+    def with_states(self, states: Mapping[str, State]) -> "Fleet":
+        """A copy in which these devices have these values. ``NOTHING`` takes a device out."""
+        assignment = {**self.assignment, **{device: state[0] for device, state in states.items()}}
+        delays = {**self.delays, **{device: state[1] for device, state in states.items()}}
+        return Fleet(
+            {device: each for device, each in assignment.items() if each is not None},
+            {device: each for device, each in delays.items() if each is not None},
+        )
+
+    def states(self, only: set[str] | None = None) -> dict[str, State]:
+        """The preamble and the delay of each device, or of ``only`` these."""
         devices = chain(self.assignment, self.delays)
         preamble, delay = self.assignment.get, self.delays.get
         shared: dict[State, State] = {}  # A million devices have a few thousand states between them.
