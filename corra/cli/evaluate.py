@@ -151,6 +151,11 @@ def simulate(
         rows.insert(
             2, ("  over the readings of the log", *(shares_text(each.range or (0, 1)) for each in schemes))
         )
+    if any(each.downlink_load for each in schemes):
+        rows.append(("Downlink load", *(f"{each.downlink_load:.2f}" for each in schemes)))
+        rows.append(
+            ("Delivered, with the downlink", *(shares_text(each.range or (0, 1)) for each in schemes))
+        )
     rows += [
         (f"Delivered of {group}", *(share_text(each.groups[group]["delivered"]) for each in schemes))
         for group in result.configured.groups

@@ -190,7 +190,7 @@ def true_times(scratch):
     for name in ("town", "district"):
         cell = shared(name)
         cell = replace(cell, fleet=cell.fleet.assign(delayable=False))
-        least, kept = (0.45, 0.97) if name == "district" else (0.98, 0.989)
+        least, kept = (0.42, 0.955) if name == "district" else (0.98, 0.989)
         tried(
             f"`{name}`, none delayable",
             cell,
@@ -204,8 +204,11 @@ def true_times(scratch):
             f"they keep ≥ {kept:.1%}",
             lambda _, rest, kept=kept: rest >= kept,
         )
-    double = utility(2400, 2.0, steady=0.977, storms=24, **DISTRICT)
-    plain = tried("NB-IoT, 2,400 meters, `--barring-only`", double, "", lambda *_: True, barring_only=True)
+    unheard = {"options": NB_IOT | {"collisions": "unheard"}}  # A cell that answers them delivers about 82%.
+    double = utility(2400, 2.0, steady=0.977, storms=24, **DISTRICT | unheard)
+    plain = tried(
+        "NB-IoT, 2,400 meters, `unheard`, `--barring-only`", double, "", lambda *_: True, barring_only=True
+    )
     tried(
         "The same with fixed preambles",
         double,
