@@ -23,12 +23,12 @@ def ingest(
     as_json: JsonFlag = False,
     read: ReadFlags = NO_READ_OPTIONS,
 ) -> None:
-    """Turn tables and logs into events: one row per access, in a Parquet file or in a store.
+    """Turn tables and logs into events: one row per access, in one file or in a store.
 
     Parameters
     ----------
     out
-        The Parquet file to write, with the columns timestamp, device_id and cell_id.
+        The .parquet or .csv file to write, with the columns timestamp, device_id and cell_id.
     store
         The store to add what is new to; it is made if need be.
     settings_file

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from corra.estimate.patterns import Patterns, offsets
+from corra.events.canonical import canonical
 from corra.events.table import ANONYMOUS, Events
 from corra.support.kernels import Ints, Longs, inner_kernel, kernel
 from corra.support.threads import parallel_map, spans
@@ -56,18 +57,15 @@ class Activity:
 def cut_into_slots(events: Events, slot_ns: int) -> Activity:
     """A device is active in each slot that holds one of its events; every anonymous event counts."""
     busy, starts = _find_slots(events.times_ns, slot_ns)
-    if len(busy):
-        given, members = events.devices, np.empty_like(events.devices)
-    else:
-        slots, members = _sort_by_slot(events, slot_ns)
-        given = members
-        busy, starts = _find_slots(slots, 1)
+    if not len(busy) and len(events.times_ns):  # Events that a model has made may be out of order.
+        return cut_into_slots(canonical(events), slot_ns)
+    members = np.empty_like(events.devices)
     lengths, anonymous = np.empty(len(busy), np.int64), np.empty(len(busy), np.int32)
     devices = len(events.device_ids)
 
     def tidy(span: tuple[int, int]) -> None:
         part = slice(starts[span[0]], starts[span[1]])
-        members[part] = given[part]
+        members[part] = events.devices[part]
         for row in span[0] + np.flatnonzero(np.diff(starts[span[0] : span[1] + 1]) > _SMALL_SLOT):
             members[starts[row] : starts[row + 1]].sort()
         _tidy_slots(starts, members, lengths, anonymous, *span)
@@ -78,23 +76,6 @@ def cut_into_slots(events: Events, slot_ns: int) -> Activity:
     first, last = int(busy[0]), int(busy[-1])
     patterns = Patterns(devices, starts, members, anonymous, np.ones(len(busy)), float(last - first + 1))
     return Activity(events.cell_id, events.device_ids, slot_ns, first, busy, patterns)
-
-
-def _sort_by_slot(events: Events, slot_ns: int) -> tuple[Longs, Ints]:
-    slots = events.times_ns // slot_ns
-    first, bits = int(slots.min()), len(events.device_ids).bit_length()
-    if (int(slots.max()) - first).bit_length() + bits > 63:
-        order = np.argsort(slots)
-        return slots[order], events.devices[order]
-    # Sorting one packed key in place is several times faster than sorting indices.
-    slots -= first
-    slots <<= bits
-    slots += events.devices + 1
-    slots.sort()
-    members = (slots & ((1 << bits) - 1)).astype(np.int32) - np.int32(1)
-    slots >>= bits
-    slots += first
-    return slots, members
 
 
 @kernel

@@ -32,6 +32,5 @@ def cell_log(
 
 def write_log(path: Path, events: Events) -> None:
     """Write a log as ``corra ingest --out`` would, so that it says by itself what its times mean."""
-    batch = events.to_batch().append_column("cell_id", pa.repeat(events.cell_id, len(events.devices)))
     with replacing(path) as partial:
-        pq.write_table(pa.Table.from_batches([in_full(batch)]), partial)
+        pq.write_table(pa.Table.from_batches(in_full(events)), partial)

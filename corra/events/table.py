@@ -30,7 +30,7 @@ _WORTH_RELEASING = 50_000_000
 
 @dataclass(frozen=True)
 class Events:
-    """One cell's events, in any order."""
+    """One cell's events. Those from files, tables and stores are in the form that ``canonical`` gives."""
 
     cell_id: str
     device_ids: pa.Array

@@ -11,6 +11,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from corra.errors import InputError
+from corra.events.clock_faults import canonical_cells, without_strays
 from corra.events.marks import marked
 from corra.events.table import Events, collect
 from corra.ingest.context import Reading, tell_of_the_rest
@@ -35,23 +36,20 @@ _CHECKED_FILES = 20
 
 
 def read_events(paths: Sequence[str], options: ReadOptions, slot_ns: int) -> list[Events]:
-    """Read files, folders, globs and URLs, in any format, into one :class:`Events` per cell.
+    """Read files, folders, globs and URLs, in any format, into one canonical :class:`Events` per cell.
 
-    ``slot_ns`` gives times to tables that count slots.
+    ``slot_ns`` gives times to tables that count slots. Events with stray times are left out.
     """
-    files = _all_files(paths)
-    where = _describe(paths)
-    return collect(_batches(files, options, slot_ns, where, []), where, expected=_parquet_rows(files, where))
+    return without_strays(all_events(paths, options, slot_ns, []), _describe(paths))
 
 
-def stream_events(
+def all_events(
     paths: Sequence[str], options: ReadOptions, slot_ns: int, readings: list[Reading]
-) -> Iterator[pa.RecordBatch]:
-    """Yield the same events in batches. Each file's counts are appended to ``readings``.
-
-    Nothing is held, unless there are several logs, which have to be compared.
-    """
-    return _batches(_all_files(paths), options, slot_ns, _describe(paths), readings)
+) -> list[Events]:
+    """Read as :func:`read_events` does, but keep stray times. Each file's counts go into ``readings``."""
+    files, where = _all_files(paths), _describe(paths)
+    batches = _batches(files, options, slot_ns, where, readings)
+    return canonical_cells(collect(batches, where, expected=_parquet_rows(files, where)), options.timezone)
 
 
 def table_events(table: pa.Table, options: ReadOptions, slot_ns: int) -> list[Events]:
@@ -63,7 +61,7 @@ def table_events(table: pa.Table, options: ReadOptions, slot_ns: int) -> list[Ev
     reading.finish()
     if not cells:
         raise Fault(reading.name, reading.if_empty)
-    return cells
+    return without_strays(canonical_cells(cells, options.timezone), reading.name)
 
 
 def read_device_list(path: Path, options: ReadOptions) -> pa.Array:

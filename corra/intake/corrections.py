@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from corra.errors import StoreError
 from corra.events.table import ANONYMOUS, Events
-from corra.store.traces import Part, Traces, read_parts
+from corra.store.traces import Part, Traces, as_stored
 
 Longs = NDArray[np.int64]
 
@@ -104,7 +104,7 @@ def stored_parts(traces: Traces, cell_id: str, first_ns: int, last_ns: int) -> l
     for part in traces.cells.get(cell_id, []):
         if part.first_ns <= last_ns and first_ns <= part.last_ns:
             with suppress(StoreError):  # A damaged part is left as it is, and named when its cell is run.
-                found.append((part, read_parts(traces.store, cell_id, [part])))
+                found.append((part, as_stored(traces.store, cell_id, [part])))
     return found
 
 

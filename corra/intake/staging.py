@@ -18,8 +18,10 @@ import pyarrow as pa
 
 from corra.errors import InputError
 from corra.events.arrays import TIME_TYPE, as_bytes, as_codes, as_longs, from_bytes
+from corra.events.clock_faults import canonical_cells
 from corra.events.marks import MARK
 from corra.events.table import Events, collect
+from corra.ingest.formats import is_log
 from corra.ingest.incremental import HalfWritten, Outcome, Reader
 from corra.ingest.options import ReadOptions
 from corra.ingest.resume import Known
@@ -49,8 +51,12 @@ def read_change(reader: Reader, file: InputFile, keep_going: bool) -> Change:
         events = collect(reader.events(file, outcome := reader.begin(file), keep_going), file.name)
     except HalfWritten:
         events = collect(reader.events(file, outcome := reader.begin(file), growing=True), file.name)
-    before = reader.replay(file, outcome.earlier) if outcome.outdated and outcome.earlier else ()
-    return Change(outcome, events, without(collect(before, file.name), events))
+    earlier = outcome.earlier if outcome.outdated else None
+    before = collect(reader.replay(file, earlier), file.name) if earlier else []
+    if not is_log(outcome.reading.format):  # A log's events wait to be compared with those of other logs.
+        events = canonical_cells(events, reader.options.timezone)
+        before = canonical_cells(before, earlier.options.timezone) if earlier else []
+    return Change(outcome, events, without(before, events))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from corra.decide.decision import decide
 from corra.decide.inputs import History, study_of
 from corra.decide.study import Study
 from corra.demand.readings import any_served
+from corra.events.clock_faults import without_strays
 from corra.events.table import Events
 from corra.run.plan import Job
 from corra.store.history import on_air
@@ -74,6 +75,7 @@ def window_of(job: Job, pointer: Pointer) -> tuple[Events, History]:
     events = read_parts(job.store, job.cell_id, job.parts)
     if job.first_ns is not None:
         events = events.select(events.times_ns >= job.first_ns)
+    [events] = without_strays([events], f"cell {job.cell_id!r}")
     # Wake-ups do not depend on what was on air, so they need only the current version.
     first_ns = int(events.times_ns.min()) if any_served(events.marks) else sys.maxsize
     return events, on_air(job.store, pointer, first_ns, job.parts[-1].last_ns)

@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from corra.errors import StoreError
+from corra.events.canonical import canonical
 from corra.events.marks import MARK
 from corra.events.table import Events, collect
 from corra.store.records import read_checked, read_record, write_record
@@ -68,7 +69,12 @@ def part_path(store: Store, cell_id: str, part: Part) -> Path:
 
 
 def read_parts(store: Store, cell_id: str, parts: Sequence[Part]) -> Events:
-    """The events of one or more of a cell's parts, each checked against its digest."""
+    """The canonical events of one or more of a cell's parts, each checked against its digest."""
+    return canonical(as_stored(store, cell_id, parts))
+
+
+def as_stored(store: Store, cell_id: str, parts: Sequence[Part]) -> Events:
+    """The parts' rows with their repeats, which ingest counts when it compares and corrects logs."""
     where = f"{store.path}, cell {cell_id!r}"
     check_limit(sum(part.events for part in parts), MAX_EVENTS, "events", where, "set a shorter --window")
     if len(parts) == 1 and (known := _just_written.pop(parts[0].sha256, None)):
@@ -130,7 +136,7 @@ class Traces:
                 continue
             old = next((part for part in reversed(parts) if part.day == day), None)
             try:
-                stored = read_parts(self.store, cell_id, [old]) if old else None
+                stored = as_stored(self.store, cell_id, [old]) if old else None
             except StoreError:  # A damaged part stays listed, so it gets named; what is new goes beside it.
                 old = stored = None
             union = _union(stored, new) if stored else new

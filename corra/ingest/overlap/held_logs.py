@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from corra.events.arrays import as_indices, as_texts
 from corra.events.marks import marked
 from corra.events.table import Events, collect
 from corra.ingest.context import Reading
@@ -19,8 +18,6 @@ from corra.ingest.overlap.merging import by_cell, may_be_one, merge, reach
 from corra.ingest.overlap.pairing import may_be_tmsi
 from corra.ingest.overlap.shared_tmsis import SharedTmsis
 from corra.ingest.resume import Known
-
-_BATCH_ROWS = 1 << 17
 
 
 @dataclass
@@ -109,9 +106,5 @@ def _with_log(
 
 def _batches(pieces: Iterable[Events]) -> Iterator[pa.RecordBatch]:
     for events in pieces:
-        order = np.argsort(events.times_ns, kind="stable")
-        for rows in np.split(order, range(_BATCH_ROWS, len(order), _BATCH_ROWS)):
-            cells = pa.DictionaryArray.from_arrays(
-                as_indices(np.zeros(len(rows), np.int32)), as_texts([events.cell_id])
-            )
-            yield events.select(rows).to_batch().append_column("cell_id", cells)
+        cells = pa.DictionaryArray.from_arrays(np.zeros(len(events.devices), np.int32), [events.cell_id])
+        yield events.to_batch().append_column("cell_id", cells)

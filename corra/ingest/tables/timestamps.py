@@ -137,7 +137,8 @@ class Times:
             raise BadValue(skipped[0], f"is a time that clocks in {zone} skip", text, "check --timezone")
         if (first != last).any():
             self._reading.notice(
-                f"some times occur twice in {zone}, and were taken as the first; use offsets"
+                f"some times occur twice in {zone}, where summer time ends, so each device's events in that "
+                "hour are shared out over both hours; export times with offsets to get them exactly"
             )
         return first
 

@@ -172,9 +172,13 @@ def test_free5gcs_log_file(log):
             f'amf_ue_ngap_id="RU:6,AU:2(3GPP)" {gnb}',
         ),
     ]
-    start = 'time="2025-02-11T17:15:01.500000000+08:00" level="info"'
-    path = log(*(f'{start} msg="{message}" CAT="Ngap" NF="AMF" {tags}' for message, tags in messages))
-    assert read(path) == [(ns("2025-02-11T09:15:01.5"), A, "gnb-192.0.2.1")] * 2
+    lines = [
+        f'time="2025-02-11T17:15:0{1 + place // 4}.500000000+08:00" level="info" msg="{message}" '
+        f'CAT="Ngap" NF="AMF" {tags}'
+        for place, (message, tags) in enumerate(messages)
+    ]
+    path = log(*lines)
+    assert read(path) == [(ns(f"2025-02-11T09:15:0{second}.5"), A, "gnb-192.0.2.1") for second in (1, 2)]
     assert marks(path) == [("data", "core"), (None, "core")]
 
 

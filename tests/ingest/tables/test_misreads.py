@@ -220,10 +220,20 @@ def test_times_of_day_out_of_order(tmp_path, times, days):
 
 
 @pytest.mark.parametrize(
-    ("strays", "told"), [([], False), ([-86_400], True), ([97_200], True), ([-9e4, 9e4], True)]
+    ("beyond", "stray"),
+    [
+        ([], False),
+        ([-7200], False),
+        ([-86_400], True),
+        ([97_200], True),
+        ([-9e4, 9e4], True),
+        ([-1741849259, -8e8, 5e9], True),
+        (range(200_000, 200_600), False),
+    ],
 )
 @pytest.mark.parametrize("count", [60, 5000])
-def test_a_stray_time_a_day_away(tmp_path, notices, strays, told, count):
-    seconds = [*(10_800 * row / count for row in range(count)), *strays]
-    read(table(tmp_path / "t", "time,ue", [f"{1741849259 + each},a" for each in seconds]))
-    assert said(notices, "a stray time") == told
+def test_a_stray_time_is_left_out_with_a_notice(tmp_path, notices, beyond, stray, count):
+    seconds = [*(10_800 * row / count for row in range(count)), *beyond]
+    path = table(tmp_path / "t", "time,ue", [f"{1741849259 + each},a" for each in seconds])
+    assert len(read(path)) == (count if stray else len(seconds))
+    assert said(notices, "a stray time") == stray

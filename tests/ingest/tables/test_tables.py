@@ -209,10 +209,11 @@ def test_limits_on_lines_and_compression(tmp_path):
 
 
 def test_notices_come_once_a_file_and_hold_no_ids(tmp_path, notices):
-    rows = [f"{1710342000 + second},secret,cell{second % 3}\n" for second in range(40)]
+    rows = [f"{1710342000 + second},secret,cell{second % 3}\n" for second in range(90)]
     read(write(tmp_path / "trace", ["time,device,cell\n0,secret,cell0\n,secret,cell0\n", *rows]))
-    stray, skipped = notices()
-    assert "from 1970-01-01 00:00 to 2024-03-13 15:00" in stray
+    skipped, stray = notices()
+    assert "left out 1 event with a stray time" in stray
+    assert "1970-01-01 00:00" in stray
     assert "skipped 1 (no time)" in skipped
     assert "secret" not in stray + skipped
 
