@@ -60,7 +60,7 @@ class ReadOptions(Strict):
     """Date of the first time that has none, as in 2025-03-13. By default a date= folder's or the file's."""
 
     encoding: str | None = None
-    """Encoding of text that has no byte-order mark, as in cp1251. By default UTF-8."""
+    """Encoding of text that has no byte-order mark, as in cp1251. By default UTF-8 or Windows-1252."""
 
     log_pattern: str | None = None
     """Regular expression for the access lines of any other log, with groups named time, device and cell."""

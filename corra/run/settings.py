@@ -1,6 +1,5 @@
 """The settings file: everything that a run needs to know."""
 
-import json
 import re
 import tomllib
 from contextlib import suppress
@@ -17,6 +16,7 @@ from corra.intake.outputs import Outputs
 from corra.options.traits import FIRST_RUN, WITH_COMMAS
 from corra.options.tuning import KEPT_OPTIONS, Options, listed
 from corra.store.versions import Store
+from corra.support.decoding import encoding_of
 from corra.support.durations import Duration, TimeZone, to_ns
 from corra.support.files import read_small_file
 from corra.support.validation import LocalPath, Strict, overridden, validated
@@ -208,8 +208,7 @@ def places_in(
 def _read_table(path: Path) -> dict[str, Any]:
     content = read_small_file(path, _LARGEST_MIB, "settings file")
     try:
-        # Windows editors add a byte-order mark or write UTF-16. JSON's way to tell fits TOML too.
-        text = content.decode(json.detect_encoding(content))
+        text = content.decode(encoding_of(content))
         table = _shallow_table(re.sub(r"\r\n?", "\n", text))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1

@@ -21,7 +21,7 @@ fairness = 0.7
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_paths_are_relative_to_the_file_however_it_was_saved(tmp_path, encoding, newline):
     (tmp_path / "s.toml").write_text(TEXT, encoding, newline=newline)
     settings = load_settings(tmp_path / "s.toml")
@@ -55,7 +55,7 @@ def test_a_cell_overrides_the_options_and_flags_override_both(tmp_path):
         ("window = '7d'\nretention = '1d'", "retention .* must be at least the window"),
         ("[schedule]\ncron = '* * * * *'\ninterval = '1h'", "either cron or interval"),
         ("\nstore = ", r"not valid TOML: .*(line 2|end of document)"),
-        ("\nstore = 'é'", "line 2: not UTF-8"),
+        ("\nstore = '\x81a'", "line 2: not UTF-8"),
     ],
 )
 def test_a_fault_names_the_file_the_place_and_the_cause(tmp_path, text, message):

@@ -1,7 +1,6 @@
 """Logging in to a NETCONF server over SSH. Only this module sees a password."""
 
 import getpass
-import json
 import logging
 import os
 import socket
@@ -22,6 +21,7 @@ from corra.errors import CorraError, InputError
 from corra.export.netconf.framing import Framing
 from corra.export.receipt import TransientError
 from corra.export.settings import PushTarget
+from corra.support.decoding import unicode_form
 from corra.support.durations import SECOND_NS, to_ns
 from corra.support.files import describe_os_error
 
@@ -52,7 +52,7 @@ class _KnownKeys:
     def __init__(self, path: Path, name: str) -> None:
         content = path.read_bytes()
         listed, revoked = [], []
-        for line in content.decode(json.detect_encoding(content), errors="replace").splitlines():
+        for line in content.decode(unicode_form(content), errors="replace").splitlines():
             fields = line.split()
             marker = fields.pop(0) if fields and fields[0].startswith(("@", "#")) else ""
             with suppress(InvalidHostKey, paramiko.SSHException, ValueError):

@@ -15,6 +15,7 @@ from corra.ingest.faults import Fault
 from corra.ingest.sources.archive import is_tar
 from corra.ingest.sources.compression import chunks
 from corra.ingest.sources.find import InputFile
+from corra.support.decoding import unicode_form
 
 MAX_LINE_BYTES = 4 << 20
 MAX_BLANK_LINES = 1_100_000
@@ -162,10 +163,10 @@ class Text:
         if is_tar(first):
             cause = "is a tar archive that is damaged, past a limit, inside another or not named as one"
             raise Fault(self.file.name, cause, "unpack it")
-        marked = json.detect_encoding(first) if first[:4].strip(b"\0") and len(first) > 1 else "utf-8"
-        encoding = self.encoding if self.encoding and marked == "utf-8" else marked
-        if encoding in ("utf-8", "utf-8-sig"):  # Stray bytes matter only in ids, and are dealt with there.
-            yield from chain([first.removeprefix(codecs.BOM_UTF8)], pieces)
+        found = unicode_form(first)
+        encoding = codecs.lookup(self.encoding if self.encoding and found == "utf_8" else found).name
+        if encoding.startswith("utf-8"):  # Only the fields that are needed get decoded.
+            yield from chain([first.removeprefix("".encode(encoding))], pieces)
             return
         decoder, line = codecs.getincrementaldecoder(encoding)(), 1
         for chunk in chain([first], pieces):

@@ -19,6 +19,7 @@ from corra.ingest.sources.text import MAX_LINE_BYTES, Block, Text, count_lines
 from corra.ingest.tables.cell_columns import about_cells
 from corra.ingest.tables.names import candidates, stand_ins
 from corra.ingest.tables.rows import Rows, Table
+from corra.support.decoding import field_text
 
 SEPARATORS = "\t;,| "
 _TITLE_LINES = 100
@@ -37,15 +38,12 @@ class Header:
 
 def split_fields(line: bytes, separator: str) -> list[str]:
     """One line's fields, trimmed."""
-    try:
-        text = line.decode()
-    except UnicodeDecodeError:
-        text = line.decode("cp1252", "replace")
+    text = field_text(line, "replace")
     try:
         fields = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return []
-    return [field.strip().lstrip("\ufeff") for field in fields]
+    return [field.strip() for field in fields]
 
 
 def first_rows(head: bytes, separators: str = SEPARATORS) -> Iterator[Header]:
@@ -217,8 +215,8 @@ class Parser:
                 raise Fault(f"{self._name}, line {line}", cause, advice)
             return False
         # Files that were joined end to end repeat their header.
-        name = names[self._places[0]]
-        return name.isdigit() or fields[self._places[0]].strip().removeprefix("\xef\xbb\xbf") != name
+        name, field = names[self._places[0]], fields[self._places[0]]
+        return name.isdigit() or field_text(field.encode("latin-1"), "replace").strip() != name
 
     def _open_quote(self, line: int) -> Fault:
         return Fault(

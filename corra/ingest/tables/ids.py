@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from corra.events.arrays import as_indices, first_true, taken
 from corra.ingest.context import Reading
 from corra.ingest.faults import BadValue
+from corra.support.decoding import field_text
 
 MAX_ID_BYTES = 1024
 COLOUR_CODE = r"(?:\x1b|#033|\\u001[bB])\[[0-9;]*m"
@@ -26,8 +28,6 @@ _SUBSCRIBER_COLUMN = re.compile(r"(?i)imsi|supi|imei|iccid|msisdn")
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 _CONTROL = re.compile(r"[\x00-\x08\n-\x1f\x7f]")
 _WHOLE_NUMBER = re.compile(r"\d+\.0")
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]|[\u0180-\u1fff\u2100-\ud7ff]")
 
 
 def read_ids(column: pa.Array, reading: Reading, role: str, name: str | None) -> pa.DictionaryArray:
@@ -71,19 +71,17 @@ def read_ids(column: pa.Array, reading: Reading, role: str, name: str | None) ->
 
 
 def decode(column: pa.Array, reading: Reading) -> pa.Array:
-    """Turn bytes into text: UTF-8, or else Windows-1252 where that gives Western European words."""
-    try:
+    """A column as text. Arrow takes UTF-8 as it is, and any other bytes are decoded value by value."""
+    with suppress(pa.ArrowInvalid):
         return column.cast(pa.string())
-    except pa.ArrowInvalid:
-        values = column.to_pylist()
+    reading.notice("not UTF-8, so read as Windows-1252; if that is wrong, set --encoding")
+    values = column.to_pylist()
     for row, value in enumerate(values):
-        text = values[row] = value and value.decode(errors="surrogateescape")
-        if text and (strays := len(_STRAY_BYTE.findall(text))):
-            if _NOT_WESTERN.search(text) or (strays > 1 and strays * 2 > len(text)):
-                advice = "name the file's encoding with --encoding, as in cp1251, gbk or cp932"
-                raise BadValue(row, "is not UTF-8 text", value, advice)
-            values[row] = _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text)
-            reading.notice("not UTF-8, so read as Windows-1252; if that is wrong, set --encoding")
+        try:
+            values[row] = value and field_text(value)
+        except UnicodeDecodeError:
+            advice = "name the file's encoding with --encoding, as in cp1251, gbk or cp932"
+            raise BadValue(row, "is neither UTF-8 nor Windows-1252 text", value, advice) from None
     return pa.array(values, pa.string())
 
 

@@ -1,6 +1,5 @@
 """The measurement files of TS 32.435, 28.550 and 28.532. Each ``measInfo`` in them is a table."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import pyarrow as pa
 from corra.ingest.faults import Fault, Unrecognised
 from corra.ingest.tables.parquet import Choice
 from corra.ingest.tables.rows import Rows
+from corra.support.decoding import unicode_form
 
 _ROOTS = ("measCollecFile", "measDataFile", "MeasDataFile")
 _LEADING = ["endTime", "duration", "measObjLdn", "suspect"]
@@ -22,7 +22,7 @@ _BINS = re.compile(r"\d{1,15}(,\d{1,15})+")
 
 def is_xml(start: bytes) -> bool:
     """Whether a file starts with a tag."""
-    return start[:256].decode(json.detect_encoding(start), "replace").lstrip().startswith("<")
+    return start[:256].decode(unicode_form(start), "replace").lstrip().startswith("<")
 
 
 def read_measurements(chunks: Iterable[bytes], name: str, choose: Choice) -> Iterator[Rows]:

@@ -173,7 +173,7 @@ def test_a_bare_matrix_names_devices_by_column(tmp_path):
         ("a,b\n1,0\n1,0\n1,0\n0,1\n1,2\n", "line 6, column 2: is neither 0 nor 1"),
         (JSON_LINES + "{oops}\n", "line 4: not valid JSON"),
         (JSON_LINES + '{"timestamp": 1, "device_id": []}\n', "line 4: a time or an id is a list"),
-        ("time,device\n1710342001,Счётчик\n".encode("cp1251"), "line 2.*--encoding"),
+        ("time,device\n1710342001,電表・１\n".encode("cp932"), "line 2.*--encoding"),
         (gzip.compress(CSV.encode(), mtime=0)[:-20], "cut short"),
         (b"PK\x03\x04rest", "save the sheet as CSV"),
         (b"\xd4\xc3\xb2\xa1rest", "tshark"),
@@ -191,9 +191,45 @@ def test_one_stray_byte_in_utf8_is_mended_with_a_notice(tmp_path, notices):
     assert "Windows-1252" in notices()[0]
 
 
-def test_a_code_page_is_an_option(tmp_path):
+IDS = ["Zähler", "café", "é", "€5", "m°1", "ÄÖ", "ÉÈ1", "n°½", "l’eau", "Счётчик", "電表", "عداد", "😀"]
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]
+)
+def test_ids_that_look_like_no_prose_keep_their_letters(tmp_path, encoding):
+    for device in IDS[:9] if encoding == "cp1252" else IDS:
+        for text in (
+            f"t,ue\n1,{device}\n",
+            f'{{"t": 1, "ue": "{device}"}}',
+            f"Title {device * 9}\nt;ue\n1;{device}",
+        ):
+            assert devices(read(write(tmp_path / "trace", text.encode(encoding)))) == [device]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_the_first_accent_may_come_late(tmp_path, monkeypatch, encoding):
+    monkeypatch.setattr(compression, "CHUNK_BYTES", 1 << 12)
+    text = "time,device\n" + "1710342001,a\n" * 10_000 + "1710342002,Zähler\n"
+    assert devices(read(write(tmp_path / "trace", text.encode(encoding)))) == ["a", "Zähler"]
+
+
+@pytest.mark.parametrize("encoding", ["cp932", "gbk"])
+def test_a_column_that_is_not_needed_may_be_in_any_code_page(tmp_path, encoding):
+    text = "場所、乗,time,device\n場所、乗,1710342001,a\n"
+    assert devices(read(write(tmp_path / "trace", text.encode(encoding)))) == ["a"]
+
+
+def test_files_that_were_joined_may_each_have_a_mark(tmp_path):
+    joined = "".join(f"\ufefftime,Gerät\n171034200{second},ä\n" for second in range(2))
+    assert devices(read(write(tmp_path / "trace", joined), device_column="Gerät")) == ["ä", "ä"]
+
+
+def test_a_code_page_is_an_option(tmp_path, notices):
     path = write(tmp_path / "trace", "time,device\n1710342001,Счётчик\n".encode("cp1251"))
     assert devices(read(path, encoding="cp1251")) == ["Счётчик"]
+    read(path)
+    assert "set --encoding" in notices()[0]
 
 
 def test_a_time_that_the_zone_skips_is_refused(tmp_path):
