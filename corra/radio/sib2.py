@@ -14,6 +14,8 @@ from corra.support.libconfig import Document
 
 _SETTING = re.compile(r"^[^#/\n]*(?:[=;{]|@include)", re.MULTILINE)
 """A line of libconfig, with signs that no hex has."""
+_DECODED = re.compile(r"(?i)rach.?ConfigCommon")
+"""An element of every SIB2, as decoders print it in ASN.1 notation, JSON, XML or a tree."""
 _HEX_DUMP = re.compile(r"\s*0{4,8}:?[ \t]")
 
 
@@ -29,6 +31,11 @@ def read_sib2(path: Path) -> dict[str, Any]:
 @lru_cache(maxsize=4096)
 def _read(path: Path, state: tuple[int, ...]) -> Broadcast:
     text = read_config_text(path)
-    if _SETTING.search(text) and not _HEX_DUMP.match(text):  # A dump's column of characters has any sign.
-        return sib_conf.read(Document(text, str(path)))
-    return sib_hex.read(text, str(path))
+    try:
+        if _SETTING.search(text) and not _HEX_DUMP.match(text):  # A dump's column of characters has any sign.
+            return sib_conf.read(Document(text, str(path)))
+        return sib_hex.read(text, str(path))
+    except InputError:
+        if _DECODED.search(text) and "rach_cnfg" not in text:
+            raise InputError(f"{path}: is a SIB2 as decoded text, not as hex; {sib_hex.ADVICE}") from None
+        raise

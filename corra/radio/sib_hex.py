@@ -1,5 +1,6 @@
 """A broadcast SIB2, SIB2-BR or SIB2-NB in hex: the BCCH-DL-SCH message of 3GPP TS 36.331."""
 
+import logging
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,6 +9,9 @@ from typing import Any
 
 from corra.errors import InputError
 from corra.radio.broadcast import PRACH_INDICES, Broadcast, BroadcastLevel, DataBarring, prach_period_ms
+from corra.radio.legal import RADIO_NAMES
+
+log = logging.getLogger(__name__)
 
 _LTE_GRANTS = 15
 """No SIB2 says how many preambles a cell answers. This is the number of 3GPP TR 37.868."""
@@ -20,7 +24,7 @@ _LONGEST_BYTES = 1024
 
 _DUMP_LINE = re.compile(r"\s*([0-9a-f]{4,8})\b:?((?:[ \t]{1,3}[0-9a-f]{2}\b){1,16}|\s*$)", re.IGNORECASE)
 _WORD = re.compile(r"(?:0x)?([0-9a-f]+)", re.IGNORECASE)
-_ADVICE = "give the whole BCCH-DL-SCH message that holds SIB2 in hex, or srsRAN 4G's sib.conf"
+ADVICE = "give the whole BCCH-DL-SCH message that holds SIB2 in hex, or srsRAN 4G's sib.conf"
 
 _DECODING = Lock()
 """pycrate decodes into objects that the whole process shares."""
@@ -36,20 +40,31 @@ def read(text: str, where: str) -> Broadcast:
     """The cell that the message describes. Nothing in it names its radio, so each one's schema is tried."""
     message = _from_dump(text) or _from_words(text, where)
     if not 0 < len(message) <= _LONGEST_BYTES:
-        raise InputError(f"{where}: holds {len(message):,} bytes, so not one SIB2; {_ADVICE}")
+        raise InputError(f"{where}: holds {len(message):,} bytes, so not one SIB2; {ADVICE}")
+    if not any(message):
+        raise InputError(f"{where}: its {len(message):,} bytes are all zero, so no SIB2; {ADVICE}")
     from pycrate_asn1dir.RRCLTE import EUTRA_RRC_Definitions, NBIOT_RRC_Definitions
 
-    # Rarely both schemas fit. NB-IoT's goes first, since its values must also agree with each other.
     kinds: tuple[tuple[Any, str, Callable[[Element, str], Broadcast]], ...] = (
         (NBIOT_RRC_Definitions.BCCH_DL_SCH_Message_NB, "-r13", _nb_iot),
         (EUTRA_RRC_Definitions.BCCH_DL_SCH_Message, "", _lte),  # A SIB2-BR has the same encoding.
     )
+    decoded = []
     for schema, release, describe in kinds:
         with suppress(_OtherMessage):
-            return describe(_sib2(schema, release, message), where)
+            decoded.append((*_sib2(schema, release, message), describe))
+    # Rarely both schemas fit. One that leaves no bytes unread goes first, and otherwise NB-IoT's, since its
+    # values must also agree with each other.
+    for sib, goes_on, describe in sorted(decoded, key=lambda each: each[1]):
+        with suppress(_OtherMessage):
+            cell = describe(sib, where)
+            if goes_on:
+                radio = RADIO_NAMES[cell.radio]
+                log.warning("%s: read as the SIB2 of an %s cell, without the bytes after it", where, radio)
+            return cell
     raise InputError(
-        f"{where}: its {len(message):,} bytes are no SIB2 of LTE, LTE-M or NB-IoT. They are cut short, "
-        f"go on past its end, or are another message, such as SIB1; {_ADVICE}"
+        f"{where}: its {len(message):,} bytes are no SIB2 of LTE, LTE-M or NB-IoT. They are cut short "
+        f"or are another message, such as SIB1; {ADVICE}"
     )
 
 
@@ -68,14 +83,15 @@ def _from_words(text: str, where: str) -> bytes:
     for number, line in enumerate(text.splitlines(), 1):
         for word in re.findall(r"[^][\s,:\"'-]+", re.split("#|//|'H", line)[0]):
             if not (found := _WORD.fullmatch(word)):
-                raise InputError(f"{where}, line {number}: {word!r:.40} is not hex; {_ADVICE}")
+                raise InputError(f"{where}, line {number}: {word!r:.40} is not hex; {ADVICE}")
             digits.append(found[1] if found[1] == word else found[1].zfill(2))
     if (count := sum(map(len, digits))) % 2:
         raise InputError(f"{where}: has {count:,} hex digits, so half a byte is missing")
     return bytes.fromhex("".join(digits))
 
 
-def _sib2(schema: Any, release: str, message: bytes) -> Element:
+def _sib2(schema: Any, release: str, message: bytes) -> tuple[Element, bool]:
+    """The SIB2, and whether anything follows the message but the zeros that fill a transport block."""
     from pycrate_core.charpy import Charpy
 
     bits = Charpy(message)
@@ -87,9 +103,9 @@ def _sib2(schema: Any, release: str, message: bytes) -> Element:
         except Exception:  # On bytes of another schema pycrate raises more kinds than its own.
             raise _OtherMessage from None
     name, sib = information[f"sib-TypeAndInfo{release}"][0]  # SIB2 always comes first.
-    if name != f"sib2{release}" or any(bits.to_bytes()):  # Only zeros may fill up the transport block.
+    if name != f"sib2{release}":
         raise _OtherMessage
-    return sib
+    return sib, any(bits.to_bytes())
 
 
 def _number(name: str) -> float:
@@ -122,6 +138,12 @@ def _lte(sib: Element, where: str) -> Broadcast:
     if data := sib.get("ac-BarringInfo", {}).get("ac-BarringForMO-Data"):
         percent, time_s = _count(data["ac-BarringFactor"]), _count(data["ac-BarringTime"])
         barring = DataBarring.checked(percent, time_s, f"{where}, ac-BarringForMO-Data")
+    if "ac-BarringPerPLMN-List-r12" in sib:
+        log.warning(
+            "%s: has ac-BarringPerPLMN-List, which corra does not read. For the operators that it lists, it "
+            "overrides the common barring, and so any barring that corra publishes",
+            where,
+        )
     if "rach-CE-LevelInfoList-r13" in rach:
         attempts = _count(rach.get("preambleTransMax-CE-r13", supervision["preambleTransMax"]))
         return Broadcast("lte-m", _lte_m_levels(common, attempts, where), attempts, timer_ms, barring)

@@ -134,8 +134,20 @@ def test_the_radio_is_told_from_any_values_with_or_without_padding(read):
         lists = {"rach-InfoList-r13": [{}] * count, "nprach-ParametersList-r13": [{}] * count}
         lists |= {"rsrp-ThresholdsPrachInfoList-r13": [{}] * (count - 1)} if count > 1 else {}
         lte, nb_iot = messages.lte({"prach-ConfigIndex": 3}, pick), messages.nb_iot(lists, pick)
-        for padding in ("", "00" * 20):
+        for padding in ("", "00" * 20, "015a", Random(count).randbytes(9).hex()):
             assert (read(lte + padding)["radio"], read(nb_iot + padding)["radio"]) == ("lte", "nb-iot")
+
+
+def test_bytes_after_the_message_change_nothing(read, notices):
+    assert read(messages.lte(LTE) + "015a") == lte_cell(15)
+    assert "read as the SIB2 of an LTE cell" in notices[0]
+
+
+def test_barring_for_each_operator_gets_a_notice(read, notices):
+    read(messages.lte(LTE))
+    assert not notices
+    assert read(messages.lte(LTE | {"ac-BarringPerPLMN-List-r12": [{}]})) == lte_cell(15)
+    assert "has ac-BarringPerPLMN-List" in notices[0]
 
 
 def test_hex_may_be_written_in_any_usual_way(read):
@@ -182,7 +194,9 @@ def test_each_prach_index_has_its_period(read):
         ("00 80\n01 zz", "line 2: 'zz' is not hex"),
         ("0080a", "5 hex digits"),
         (lambda: messages.lte(LTE)[:-8], "cut short"),
-        (lambda: messages.lte(LTE) + "00ff", "go on past its end"),
+        ("00" * 50, "50 bytes are all zero"),
+        ("{ sib2 : {\n rach-ConfigCommon {\n", "decoded text, not as hex"),
+        ("sib2\n  rach-ConfigCommon-r13\n", "decoded text, not as hex"),
         (lambda: "4" + messages.lte(LTE)[1:], "such as SIB1"),
         (lambda: messages.lte(LTE | {"prach-ConfigIndex": 30}), "prach-ConfigIndex is 30"),
         (lambda: messages.lte(LTE | DATA_BARRING), "ac-BarringForMO-Data: the cell bars all data"),
