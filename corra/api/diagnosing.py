@@ -16,6 +16,7 @@ from corra.diagnosis.examination import Examination, examine
 from corra.diagnosis.findings import Diagnosis
 from corra.diagnosis.options import DiagnosisOptions
 from corra.errors import InputError
+from corra.estimate.fleet_check import warn_of_absent_cells
 from corra.events.table import Events
 from corra.export.formats.csv_table import NEEDS_GUARD
 from corra.options.tuning import Options
@@ -71,6 +72,7 @@ def _of_traces(data: Data, cell: str | None, given: dict[str, Any], survey: Surv
     if len(cells) < len(read_cells):
         raise InputError("a diagnosis needs a trace with times")
     read_cells.clear()
+    warn_of_absent_cells(lists.fleet, cells)
     sizes = {name: len(events.devices) for name, events in cells.items()}
 
     def examined(name: str) -> Examination:

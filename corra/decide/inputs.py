@@ -11,6 +11,7 @@ from corra.decide.study import Study
 from corra.demand.epoch import Epoch
 from corra.demand.readings import Demand, demand_of, logged_at_core
 from corra.errors import InputError
+from corra.estimate.fleet_check import misfits
 from corra.estimate.roster import roster_of
 from corra.estimate.segments import WINDOW_BUDGET
 from corra.estimate.slots import Activity, cut_into_slots
@@ -98,6 +99,8 @@ def read_demand(
         seed,
     )
     notices = list(demand.notices)
+    if isinstance(data, Events):
+        notices += misfits(data, lists.fleet, demand.likeliest.roster, len(cell.levels))
     if lists.counters and lists.counters_of(name) is None:
         notices.append("the table of counters has no rows for it")
     if (

@@ -12,6 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from corra.errors import CorraError
+from corra.estimate.fleet_check import warn_of_absent_cells
 from corra.events.lists import Lists
 from corra.ingest.lists import read_lists
 from corra.ingest.lookalikes import SeenIds
@@ -115,6 +116,8 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
         else:
             jobs.append(job)
     tell_of(carried)
+    for lists in read.values():
+        warn_of_absent_cells(lists.fleet, stored)
     return jobs, idle
 
 
