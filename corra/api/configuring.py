@@ -8,12 +8,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from corra.api.data import Data, cells_of, checked, chosen_cell, split_options
+from corra.api.data import Data, cells_of, checked, chosen_cell, split_options, split_tables
 from corra.api.distributions import JointDistribution, PairwiseMoments, as_id
 from corra.api.from_moments import configure_from_moments
 from corra.decide.decision import decide, first_configuration
 from corra.decide.inputs import study_of
 from corra.errors import InputError
+from corra.estimate.fleet_check import warn_of_absent_cells
 from corra.events.lists import Lists
 from corra.events.table import Events
 from corra.ingest.hashing import hasher_for
@@ -78,6 +79,7 @@ def configure_cells(data: Data, *, assignable: Assignable = None, **options: Any
 def configure_each(cells: list[Any], settings: Options, lists: Lists) -> list[Configuration]:
     """A first configuration for each cell's events or activity. ``cells`` is emptied."""
     waiting, count = dict(enumerate(cells)), len(cells)
+    warn_of_absent_cells(lists.fleet, [each.cell_id for each in cells])
     cells.clear()
 
     def configure_one(index: int) -> Configuration:
@@ -94,6 +96,7 @@ def prepare(data: Data, assignable: Assignable, given: dict[str, Any]) -> tuple[
     if isinstance(data, JointDistribution):  # It has no order in time, so nothing can be held out.
         given = given | {"holdout": 0}
     given = given | ({} if assignable is None else {"assignable": assignable})
+    given, tables = split_tables(given)
     inline = {
         name: given[name]
         for name in ("assignable", "delayable")
@@ -108,7 +111,7 @@ def prepare(data: Data, assignable: Assignable, given: dict[str, Any]) -> tuple[
     arrays: dict[str, Any] = {
         name: pa.array([spell(as_id(each)) for each in ids], pa.string()) for name, ids in inline.items()
     }
-    return options, read, replace(read_lists(options, read), **arrays)
+    return options, read, replace(read_lists(options, read, tables), **arrays)
 
 
 def _without_times(configuration: Configuration) -> Configuration:

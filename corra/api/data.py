@@ -37,6 +37,19 @@ def split_options(model: type[Declared], given: Mapping[str, Any]) -> tuple[Decl
     return validated(model, rest), validated(ReadOptions, reading)
 
 
+def split_tables(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, pa.Table]]:
+    """Take a ``fleet`` or ``counters`` that is a DataFrame or an Arrow table out of the keyword arguments."""
+    found = {name: _as_table(given.get(name)) for name in ("fleet", "counters")}
+    tables = {name: table for name, table in found.items() if table is not None}
+    return {name: value for name, value in given.items() if name not in tables}, tables
+
+
+def _as_table(data: object) -> pa.Table | None:
+    if (pandas := sys.modules.get("pandas")) and isinstance(data, pandas.Series | pandas.DataFrame):
+        return _frame_to_table(pandas.DataFrame(data))
+    return pa.table(data) if hasattr(data, "__arrow_c_stream__") else None  # Arrow itself, Polars, DuckDB.
+
+
 def cells_of(data: Data, read: ReadOptions, slot_ns: int, first_slot: int = 0) -> list[Events | Activity]:
     """One item per cell. A matrix has no times, so its first row becomes ``first_slot``."""
     if isinstance(data, PairwiseMoments):
@@ -67,9 +80,8 @@ def cells_of(data: Data, read: ReadOptions, slot_ns: int, first_slot: int = 0) -
             and data.isin((0, 1)).all(axis=None)
         ):
             return [_from_matrix(data.to_numpy(np.int8), data.columns, slot_ns, first_slot)]
-        data = _frame_to_table(data)
-    if hasattr(data, "__arrow_c_stream__"):  # Arrow itself, Polars, DuckDB.
-        return list(table_events(pa.table(data), read, slot_ns))
+    if (table := _as_table(data)) is not None:
+        return list(table_events(table, read, slot_ns))
     return [_from_matrix(data.toarray() if hasattr(data, "toarray") else data, None, slot_ns, first_slot)]
 
 

@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from corra.api.data import Data, checked, chosen_cell, slotted, split_options, warn_if_unknown
+import pyarrow as pa
+
+from corra.api.data import Data, checked, chosen_cell, slotted, split_options, split_tables, warn_if_unknown
 from corra.api.distributions import JointDistribution
 from corra.api.setup import Setup, cell_of, own_scheme
 from corra.decide.assignments import to_solution
@@ -39,6 +41,7 @@ def score(configuration: Configuration, data: Data, *, cell: str | None = None, 
     For one that was tuned for delivery, the demand behind the data is also replayed. The data's cell is by
     default the configuration's. ``options`` are those for reading, and ``fleet`` and ``counters``.
     """
+    options, tables = split_tables(options)
     given, read = split_options(SimulationOptions, options)
     chosen = _cell(configuration := checked(configuration), data, cell, read)
     activity = slotted(chosen, configuration.slot_ns)
@@ -47,7 +50,7 @@ def score(configuration: Configuration, data: Data, *, cell: str | None = None, 
     )
     if isinstance(data, JointDistribution) or not (configuration.tuned or configuration.send_delays):
         return scores
-    setup = _set_up(configuration, given, read, chosen, WINDOW_BUDGET)
+    setup = _set_up(configuration, given, read, tables, chosen, WINDOW_BUDGET)
     after, before = Replays(setup.readings, setup.cell, range(2)).all([setup.scheme, Scheme(setup.cell.own)])
     return replace(
         scores,
@@ -78,12 +81,14 @@ def prepared(
     """The first half of :func:`simulate`."""
     if isinstance(data, JointDistribution):
         raise InputError("a distribution has no order in time; the simulator needs a trace")
+    options, tables = split_tables(options)
     given, read = split_options(SimulationOptions, options)
     configuration = (
         own_scheme(configuration, given) if isinstance(configuration, Mapping) else checked(configuration)
     )
     period_ns = cell_of(configuration, given)[1].levels[0].period_ns
-    return _set_up(configuration, given, read, _cell(configuration, data, cell, read, period_ns), MAX_EVENTS)
+    chosen = _cell(configuration, data, cell, read, period_ns)
+    return _set_up(configuration, given, read, tables, chosen, MAX_EVENTS)
 
 
 def simulated(setup: Setup) -> Simulation:
@@ -103,12 +108,13 @@ def _set_up(
     configuration: Configuration,
     given: SimulationOptions,
     read: ReadOptions,
+    tables: Mapping[str, pa.Table],
     data: Events | Activity,
     budget: int,
 ) -> Setup:
     """The fleet table that the configuration was made with still holds, if it is where it was."""
     made_with = configuration.provenance.options.get("fleet")
-    if "fleet" not in given.model_fields_set and made_with:
+    if "fleet" not in {*given.model_fields_set, *tables} and made_with:
         if Path(made_with).exists():
             given = given.model_copy(update={"fleet": Path(made_with)})
         else:
@@ -116,9 +122,8 @@ def _set_up(
                 "%s: the configuration's fleet table is not here; give --fleet for its deadlines", made_with
             )
     options, cell = cell_of(configuration, given)
-    return Setup(
-        configuration, options, cell, data, read_lists(options, read).of_cell(data.cell_id, only=True), budget
-    )
+    lists = read_lists(options, read, tables).of_cell(data.cell_id, only=True)
+    return Setup(configuration, options, cell, data, lists, budget)
 
 
 def plot(configuration: Configuration, data: Data, *, cell: str | None = None, **options: Any) -> "Figure":

@@ -1,45 +1,73 @@
 """A small table in any format, for the inputs that are not events."""
 
+import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+import pyarrow as pa
 
 from corra.ingest.context import Reading
-from corra.ingest.faults import Fault
+from corra.ingest.faults import Fault, Unrecognised
+from corra.ingest.hashing import Hasher
 from corra.ingest.incremental import parquet_opener
 from corra.ingest.options import ReadOptions, by_role
 from corra.ingest.sources.compression import chunks, first_bytes
-from corra.ingest.sources.find import InputFile
+from corra.ingest.sources.find import InputFile, find_files, reaching
 from corra.ingest.sources.text import Text
 from corra.ingest.tables.binary import binary_format
 from corra.ingest.tables.delimited import Header, Parser, likely_header
 from corra.ingest.tables.json_paths import Paths, valid
 from corra.ingest.tables.jsonlines import Records, is_json, json_records, json_rows, opened
 from corra.ingest.tables.parquet import Choice
-from corra.ingest.tables.rows import Rows
+from corra.ingest.tables.rows import Rows, memory_rows
 from corra.ingest.tables.workbook import as_one_table, sheets
 
 
+def parts_of(
+    source: Path | pa.Table, name: str, options: ReadOptions, hasher: Hasher | None = None
+) -> Iterator[tuple[InputFile | pa.Table, Reading, AbstractContextManager[None]]]:
+    """The files at a path, or a table in memory, which messages call ``name``.
+
+    Each comes with a context in which to read it, which words the errors of its file system.
+    """
+    if not isinstance(source, Path):
+        yield source, Reading(name, options, 0, hasher, time.time()), nullcontext()
+        return
+    for file in find_files(str(source)):
+        reading = Reading(file.name, options, 0, hasher, file.date_s, file.partitions)
+        yield file, reading, reaching(file.name, file.filesystem is not None)
+
+
 def read_columns(
-    file: InputFile,
+    file: InputFile | pa.Table,
     reading: Reading,
     choose: Choice,
     find_header: Callable[[bytes], Header | None],
     headless: Callable[[Text], Iterator[Rows]] | None = None,
+    optional: Collection[str] = (),
 ) -> Iterator[Rows]:
     """The columns that ``choose`` picks. In a workbook, a table may go on in sheets with the same header.
 
-    ``headless`` reads text in which no header is found. Such a list is one sheet.
+    ``headless`` reads text in which no header is found. Such a list is one sheet. ``choose`` may put its
+    last columns into ``optional``: a row may end before those, and in JSON they may hold anything.
     """
 
     def from_text(text: Text) -> Iterator[Rows]:
         if is_json(text.head):
-            return _from_json(text, reading, choose)
+            return _from_json(text, reading, choose, optional)
         if header := find_header(text.head) or (None if headless else likely_header(text.head)):
-            return Parser(header, choose(header.names), text.file.name, reading.skipped).rows(text.blocks())
+            needed = choose(header.names)
+            return Parser(header, needed, text.file.name, reading.skipped, len(optional)).rows(text.blocks())
         if headless:
             return headless(text)
         raise Fault(file.name, "is not a table with a header" if text.head.strip() else "is empty")
 
+    if not isinstance(file, InputFile):
+        places = {name: place for place, name in enumerate(file.column_names)}
+        yield from memory_rows(file.select([places[name] for name in choose(file.column_names)]))
+        return
     if (table := binary_format(next(chunks(file), b""), file.name)) is None:
         yield from from_text(Text(file, reading.options.encoding))
         return
@@ -60,17 +88,23 @@ def read_columns(
                 yield from from_text(text)
 
 
-def _from_json(text: Text, reading: Reading, choose: Choice) -> Iterator[Rows]:
+def _from_json(text: Text, reading: Reading, choose: Choice, optional: Collection[str]) -> Iterator[Rows]:
     naming = ReadOptions(
         device_column=by_role(reading.options.fleet_columns).get("device", reading.options.device_column)
     )
 
-    def blocks(skipped: Counter[str]) -> Iterator[Records]:
-        return opened(json_records(text.blocks(), reading.name, skipped), naming, ["device"])
+    def blocks(skipped: Counter[str], roles: list[str]) -> Iterator[Records]:
+        return opened(json_records(text.blocks(), reading.name, skipped), naming, roles)
 
-    paths = Paths()
-    for records, _ in blocks(Counter()):
-        paths.add(records)
-    names = choose([*(valid(key) for key in paths.keys if key not in paths.holders), *paths.nested()])
-    for each in blocks(reading.skipped):
-        yield json_rows(each, paths, names, reading.name)
+    def rows(roles: list[str]) -> Iterator[Rows]:
+        paths = Paths()
+        for records, _ in blocks(Counter(), roles):
+            paths.add(records)
+        names = choose([*(valid(key) for key in paths.keys if key not in paths.holders), *paths.nested()])
+        found = blocks(reading.skipped, roles)
+        return (json_rows(each, paths, names, reading.name, optional) for each in found)
+
+    try:
+        return rows(["device"])
+    except Unrecognised:  # Counters name no device, so they are a page's only list.
+        return rows([])

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from corra.events.arrays import Longs, as_codes, as_longs, first_true
 from corra.events.counters import ANY_CELL, Counters
-from corra.ingest.any_table import read_columns
+from corra.ingest.any_table import parts_of, read_columns
 from corra.ingest.cell_names import CellNames
 from corra.ingest.context import Reading
 from corra.ingest.counter_columns import (
@@ -30,7 +30,7 @@ from corra.ingest.naming import Naming
 from corra.ingest.options import ReadOptions, by_role
 from corra.ingest.running_totals import are_running_totals, differences
 from corra.ingest.sources.compression import chunks
-from corra.ingest.sources.find import InputFile, find_files, reaching
+from corra.ingest.sources.find import InputFile
 from corra.ingest.tables import values
 from corra.ingest.tables.delimited import Header, first_rows
 from corra.ingest.tables.meas_collec import is_xml, read_measurements
@@ -48,17 +48,16 @@ _NOT_MEASURED = r"(?i)^(nil|/0|-[\d.,]+|\d{16,})$"
 _DOUBTED = r"(?i)^(true|1|unreliable)$"
 
 
-def read_counters(path: Path, options: ReadOptions) -> dict[str, Counters]:
-    """The counters in a file or a folder, by cell id. Those that name no cell are under ``ANY_CELL``."""
-    whole = Reading(str(path), options, 0, None, 0)
+def read_counters(source: Path | pa.Table, options: ReadOptions) -> dict[str, Counters]:
+    """The counters in a file, a folder or memory, by cell id, or under ``ANY_CELL`` if they have none."""
+    whole = Reading(str(source) if isinstance(source, Path) else "the counters", options, 0, None, 0)
     pieces: dict[str, list[Longs]] = {}
     count, cell_names = 0, CellNames(options)
     others: list[Unrecognised] = []
     are_samples = True
-    for file in find_files(str(path)):
-        reading = Reading(file.name, options, 0, None, file.date_s, file.partitions)
+    for file, reading, context in parts_of(source, whole.name, options):
         try:
-            with reaching(file.name, file.filesystem is not None):
+            with context:
                 for cell, piece, columns in _File(file, reading).intervals():
                     are_samples &= not columns.names_intervals
                     pieces.setdefault(cell, []).append(piece)
@@ -217,7 +216,7 @@ def _time_of_day(hours: pa.Array, minutes: pa.Array | None) -> pa.Array:
 class _File:
     """One table of counters, or one measurement file."""
 
-    def __init__(self, file: InputFile, reading: Reading) -> None:
+    def __init__(self, file: InputFile | pa.Table, reading: Reading) -> None:
         self._file, self._reading = file, reading
         self._naming = Naming("counter_columns", reading)
 
@@ -238,7 +237,7 @@ class _File:
         def find_header(head: bytes) -> Header | None:
             return next((row for row in first_rows(head) if is_header(row.names, self._naming)), None)
 
-        if is_xml(next(chunks(self._file), b"")):
+        if isinstance(self._file, InputFile) and is_xml(next(chunks(self._file), b"")):
             tables = read_measurements(chunks(self._file), reading.name, choose_if_counted)
         else:
             tables = read_columns(self._file, reading, choose, find_header)
@@ -249,7 +248,9 @@ class _File:
             raise no_counts(list(seen), self._naming)
 
     def _again(self) -> Iterator[Rows]:
-        return (rows for _, rows in self._rows(Reading(self._file.name, self._reading.options, 0, None, 0)))
+        return (
+            rows for _, rows in self._rows(Reading(self._reading.name, self._reading.options, 0, None, 0))
+        )
 
     def intervals(self) -> Iterator[tuple[str, Longs, CounterColumns]]:
         """The names of cells, each with some rows for :func:`_in_order` and the columns that gave them."""

@@ -10,21 +10,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from corra.events.arrays import Longs, as_codes
+from corra.events.arrays import Longs, as_codes, first_true
 from corra.events.fleet import FLEET_SCHEMA, LATER_COLUMNS, MOST_GROUPS, Fleet
 from corra.ingest import fleet_values
-from corra.ingest.any_table import read_columns
+from corra.ingest.any_table import parts_of, read_columns
 from corra.ingest.cell_names import CellNames
 from corra.ingest.context import Reading
 from corra.ingest.device_list import device_column, device_header
-from corra.ingest.faults import Fault
+from corra.ingest.faults import BadValue, Fault
 from corra.ingest.formats import refuse_binary
 from corra.ingest.hashing import hasher_for
 from corra.ingest.lookalikes import SeenIds
 from corra.ingest.naming import Naming
 from corra.ingest.options import ReadOptions
 from corra.ingest.sources.compression import first_bytes
-from corra.ingest.sources.find import InputFile, find_files, reaching
+from corra.ingest.sources.find import InputFile
 from corra.ingest.tables import values
 from corra.ingest.tables.columns import Columns, folder_values
 from corra.ingest.tables.ids import read_ids
@@ -50,26 +50,27 @@ _LATER_NAMES = {
 }
 """The roles of ``LATER_COLUMNS``, each with its names, best first. Registers use such names for other things
 too, so a value that is not understood gives a notice and not an error."""
+_ORDER = [("device_id", "ascending"), ("cell_id", "ascending")]
 _HINTS = {"group": r"^(device|meter)?(type|kind|class|category)$", "every": r"interval|period|cycle"}
 
 
-def read_fleet(path: Path, options: ReadOptions) -> Fleet:
-    """The fleet table in a file or a folder."""
+def read_fleet(source: Path | pa.Table, options: ReadOptions) -> Fleet:
+    """The fleet table in a file, a folder or memory, sorted by device and cell."""
+    where = str(source) if isinstance(source, Path) else "the fleet table"
     places: list[tuple[str, Rows]] = []
     count, cell_names = 0, CellNames(options)
-    for file in find_files(str(path)):
-        reading = Reading(file.name, options, 0, hasher_for(options), file.date_s, file.partitions)
-        with reaching(file.name, file.filesystem is not None):
+    for file, reading, context in parts_of(source, where, options, hasher_for(options)):
+        with context:
             for rows in _File(file, reading, cell_names).devices():
                 places.append((reading.name, rows))
                 count += rows.batch.num_rows
-                check_limit(count, MAX_DEVICES, "listed devices", str(path), "is that the right file?")
+                check_limit(count, MAX_DEVICES, "listed devices", where, "is that the right file?")
         reading.finish()
     if not count:
-        raise Fault(str(path), "lists no devices")
+        raise Fault(where, "lists no devices")
     table = pa.Table.from_batches([rows.batch for _, rows in places], FLEET_SCHEMA).combine_chunks()
     groups = pc.count_distinct(table["group"]).as_py()
-    check_limit(groups, MOST_GROUPS, "groups", str(path), "a group is a kind of device, such as meter")
+    check_limit(groups, MOST_GROUPS, "groups", where, "a group is a kind of device, such as meter")
     return Fleet(_without_repeats(table, partial(_place, places)))
 
 
@@ -90,7 +91,7 @@ def _without_repeats(table: pa.Table, place: Callable[[int], str]) -> pa.Table:
     keys = codes("device_id") * len(table) + codes("cell_id")
     _, firsts, owners = np.unique(keys, return_index=True, return_inverse=True)
     if len(firsts) == len(table):
-        return table
+        return table.sort_by(_ORDER)
     first_of = firsts[owners]
     for role, name in zip(_NAMES, FLEET_SCHEMA.names[2:], strict=False):
         column = codes(name)
@@ -98,10 +99,10 @@ def _without_repeats(table: pa.Table, place: Callable[[int], str]) -> pa.Table:
             cause = f"lists a device again, but {role!r} differs from {place(first_of[differing[0]])}"
             raise Fault(place(differing[0]), cause, "keep one row for each device and cell")
     # Rows may still differ in the later columns. One that is in service is kept, whatever their order.
-    ranked = table.set_column(len(FLEET_SCHEMA) - 1, "in_service", table["in_service"].fill_null(True))
-    order = pc.sort_indices(ranked, [(name, "descending") for name in reversed(LATER_COLUMNS)]).to_numpy()
-    kept = order[np.unique(keys[order], return_index=True)[1]]
-    return table.take(kept[np.argsort(firsts)])
+    ranked = table.append_column("counts", table["in_service"].fill_null(True))
+    best_first = [(name, "descending") for name in ("counts", *LATER_COLUMNS)]
+    order = pc.sort_indices(ranked, [*_ORDER, *best_first]).to_numpy()
+    return table.take(order[np.diff(keys[order], prepend=-1) != 0])
 
 
 def _roles_like(name: str, roles: list[str]) -> list[str]:
@@ -110,12 +111,21 @@ def _roles_like(name: str, roles: list[str]) -> list[str]:
     return get_close_matches(plain(name), roles, 1, 0.8) or hinted
 
 
+def _lengths(column: pa.Array, unit: str | None) -> pa.Array:
+    lengths = values.read_known(column, partial(values.length_ns, unit=unit), pa.int64())
+    if (row := first_true(pc.and_(lengths.is_null(), column.is_valid()))) is not None:
+        cause, advice = fleet_values.why_no_length(value := column[row].as_py(), unit)
+        raise BadValue(row, cause, value, advice)
+    return lengths
+
+
 class _File:
     """One table of devices."""
 
-    def __init__(self, file: InputFile, reading: Reading, cell_names: CellNames) -> None:
+    def __init__(self, file: InputFile | pa.Table, reading: Reading, cell_names: CellNames) -> None:
         self._file, self._reading, self._cell_names = file, reading, cell_names
         self._naming = Naming("fleet_columns", reading)
+        self._optional: set[str] = set()
         reading.ids["group"] = SeenIds("group")
 
     def _choose(self, names: list[str]) -> list[str]:
@@ -134,6 +144,8 @@ class _File:
         columns = Columns(None, device=device, cell=naming.cell([n for n in names if n in free]), fixed=fixed)
         self._table = TimedTable(columns, reading, tuple)
         needed = [*columns.needed, *(name for name in self._named.values() if name not in fixed)]
+        strict = {*columns.needed, *map(self._named.get, _NAMES)}
+        self._optional.update(name for name in needed if name not in strict)
         absent = [role for role in _NAMES if role not in self._named]
         for name in names:
             if name not in needed and (near := _roles_like(name, absent)):
@@ -146,10 +158,11 @@ class _File:
     def devices(self) -> Iterator[Rows]:
         """Rows of the fleet's schema."""
         reading = self._reading
-        refuse_binary(first_bytes(self._file), reading.name)
+        if isinstance(self._file, InputFile):
+            refuse_binary(first_bytes(self._file), reading.name)
         device = self._naming.columns.get("device") or reading.options.device_column
         find_header = partial(device_header, options=ReadOptions(device_column=device))
-        for rows in read_columns(self._file, reading, self._choose, find_header):
+        for rows in read_columns(self._file, reading, self._choose, find_header, optional=self._optional):
             table = self._table
             column = table.columns.device or ""
             devices = table.ids(rows, column, "device").cast(pa.string())
@@ -181,9 +194,7 @@ class _File:
                 what = f"a level from 0 to {fleet_values.HIGHEST_LEVEL}"
                 return values.read_each(column, fleet_values.level, pa.int8(), what)
             if role in ("every", "deadline"):
-                read = partial(values.length_ns, unit=values.unit_of(name))
-                what = "a length of time with a unit and no separator of thousands, as in 3600s or 1.5h"
-                return values.read_each(column, read, pa.int64(), what)
+                return _lengths(column, values.unit_of(name))
             return values.read_each(column, values.yes_or_no, pa.bool_(), "yes or no")
 
     def _later_columns(self, rows: Rows) -> list[pa.Array | None]:
@@ -191,7 +202,8 @@ class _File:
             if (name := self._named.get(role)) is None:
                 return pa.nulls(rows.batch.num_rows, kind)
             column = self._table.trimmed(rows, name)
-            known = values.read_known(column, reader, kind)
+            is_nested = pa.types.is_nested(column.type)
+            known = pa.nulls(len(column), kind) if is_nested else values.read_known(column, reader, kind)
             if known.null_count > column.null_count:
                 self._reading.notice(f"some values of {name!r} are not {what}; they are taken as empty")
             return known

@@ -9,6 +9,7 @@ from corra.radio.legal import Radio
 HIGHEST_LEVEL = 3
 MOST_RETRIES = 100
 
+_ZERO = r"(?i)(PT?)?0[0:.,]*\s*[a-z]*"
 _RADIOS: dict[Radio, str] = {
     "nb-iot": r"(lte|eutran?)?(cat(egory)?)?(nb(iot)?[12]?|narrowband(iot)?|nbs1)(nb[12])?",
     "lte-m": r"(lte|eutran?)?(cat(egory)?)?(m[12]?|e?mtc)",
@@ -43,10 +44,22 @@ def wait_range_ns(value: object, unit: str | None) -> tuple[int, int] | None:
     ends = [value] if not isinstance(value, str) else re.split(r"\s*(?:-|\u2013|\.\.|to)\s*", value)
     units = (values.unit_of(str(ends[-1])) or unit, unit)
     least, most = (
-        0 if re.fullmatch(r"0+([.,]0+)?\s*[a-z]*", str(end)) else values.length_ns(end, its_unit)
+        0 if re.fullmatch(_ZERO, str(end)) else values.length_ns(end, its_unit)
         for end, its_unit in zip((ends[0], ends[-1]), units, strict=True)
     )
     return None if len(ends) > 2 or least is None or most is None or least > most else (least, most)
+
+
+def why_no_length(value: object, unit: str | None) -> tuple[str, str]:
+    """The cause and the advice for a value of ``every`` or ``deadline`` that could not be read."""
+    text = str(value)
+    if re.fullmatch(_ZERO, text):
+        return "is zero", "give a length of time above zero, or leave it empty"
+    if unit is None and values.number(text) is not None:
+        return "has no unit", "write it as in 900s or 15min, or end the column's name in _s or _min"
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}\s*[a-z]*", text):
+        return "may have a separator of thousands or of decimals", "write it as in 3600s or 3.6s"
+    return "is not a length of time in ms, s, min, h or d", "write it as in 15min, 24h or 365d"
 
 
 def radio(value: object) -> Radio | None:

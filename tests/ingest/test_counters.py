@@ -37,6 +37,7 @@ def minutes(path, **options):
         gzip.compress(CSV.encode("utf-16")),
         pd.read_csv(io.StringIO(CSV), parse_dates=["start"]).to_parquet(),
         pd.read_csv(io.StringIO(CSV)).to_json(orient="records"),
+        '{"page": 1, "result": {"rows": ' + pd.read_csv(io.StringIO(CSV)).to_json(orient="records") + "}}",
         "RACH report\nDate;Time;pmRaAttCbra\n"
         "13.03.2025;07:00;1.200\n13.03.2025;07:15;0\n13.03.2025;08:00;7,0\n",
         "end_time,count\n2025-03-13 07:15,1200\n2025-03-13 07:30,0\n2025-03-13 08:15,7\n",
@@ -47,7 +48,7 @@ def minutes(path, **options):
         "Result Time,L.RA.GrpA.Att\n"
         "2025-03-13 09:00+02:00 DST,1200\n2025-03-13 09:15+02:00 DST,0\n2025-03-13 09:00+01:00,7\n",
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_ways_to_write_the_same_intervals(tmp_path, content):
     assert minutes(write(tmp_path / "counters", content)) == {"": INTERVALS}

@@ -85,22 +85,25 @@ def test_lengths_of_time(tmp_path, name, value, seconds):
 
 
 BAD_VALUES = {
-    "a length of time with a unit": [("every", "15"), ("every_s", "3.600"), ("deadline", "0s")],
-    "a level from 0 to 3": [("level", "4"), ("level", "-1")],
-    "yes or no": [("protected", "maybe")],
+    "has no unit": [("every", "15")],
+    "may have a separator of thousands": [("every_s", "3.600")],
+    "is zero": [("deadline", "0s"), ("every", "0s"), ("every_min", "0"), ("every", "00:00:00")],
+    "is not a length of time in ms, s, min, h or d": [("every", "1y"), ("every", "-5s")],
+    "is not a level from 0 to 3": [("level", "4"), ("level", "-1")],
+    "is not yes or no": [("protected", "maybe")],
 }
 
 
 @pytest.mark.parametrize("cause", BAD_VALUES)
 def test_a_bad_value_is_named_with_its_line(tmp_path, cause):
     for name, value in BAD_VALUES[cause]:
-        with pytest.raises(InputError, match=f"fleet.csv, line 3, column '{name}': is not {cause}"):
+        with pytest.raises(InputError, match=f"fleet.csv, line 3, column '{name}': {cause}"):
             fleet(write(tmp_path / "fleet.csv", f"device,{name}\na,\nb,{value}\n"))
 
 
 def test_repeats_are_dropped_and_conflicts_refused(tmp_path):
     text = "device,cell,every\nb,x,15min\na,x,1h\nb,x,900s\nb,y,1h\n"
-    assert [row[:2] for row in fleet(write(tmp_path / "f.csv", text))] == [("b", "x"), ("a", "x"), ("b", "y")]
+    assert [row[:2] for row in fleet(write(tmp_path / "f.csv", text))] == [("a", "x"), ("b", "x"), ("b", "y")]
     with pytest.raises(InputError, match=r"f.csv, line 6: .* 'every' differs from .*f.csv, line 3"):
         fleet(write(tmp_path / "f.csv", text + "a,x,2h\n"))
 
@@ -157,6 +160,7 @@ def test_a_value_inside_a_record_is_named_by_its_path(tmp_path):
     [
         ({"totalCount": 2, "result": [{"devEui": "a"}, {"devEui": "b"}]}, None),
         ({"end_devices": [{"ids": {"device_id": "a"}}, {"ids": {"device_id": "b"}}]}, None),
+        ({"ttl": 5, "data": {"stations": [{"station_id": "a"}, {"station_id": "b"}]}}, "device=station_id"),
         ([{"sn": name, "sims": [{"imsi": "1"}]} for name in "ab"], "device=sn"),
     ],
 )
@@ -249,3 +253,20 @@ def test_the_digest_of_a_register_without_the_later_columns_is_the_released_one(
 
     assert digest(WHOLE) == "b9a51ba714ffa6303010cd399e9b6222e63f1e16f59b5fa23065ec761c8d1274"
     assert digest("device,retries\na,1\n") != digest("device,retries\na,2\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "device,every,status,radio\na,1h\nb,1h,active,LTE\n",
+        "device,every,status\na,1h,gel\xf6scht\nb,1h,\n".encode("cp1252"),
+        '[{"device": "a", "every": "1h", "status": "on"}, {"device": "b", "every": "1h", "status": [1]}]',
+        pd.DataFrame({"device": ["a", "b"], "every": "1h", "status": [{"code": 1}, None]}).to_parquet(),
+        pd.DataFrame({"device": ["a", "b"], "every": "1h", "retries": [0.5, -1], "rat": None}).to_parquet(),
+    ],
+    ids=["short row", "windows-1252", "list", "struct", "numbers"],
+)
+def test_the_later_columns_never_stop_a_register_from_being_read(tmp_path, content):
+    assert [(row[0], row[3]) for row in fleet(write(tmp_path / "f", content))] == [
+        (name, 3600 * S) for name in "ab"
+    ]

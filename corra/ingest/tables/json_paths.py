@@ -52,6 +52,17 @@ class Paths:
         return values
 
 
+def lists_in(record: Record, steps: tuple[str, ...] = ()) -> dict[tuple[str, ...], list[Record]]:
+    """The lists of records in an object and in the objects that it holds, by their keys: ``data.items``."""
+    found = {}
+    for key, value in record.items():
+        if isinstance(value, list) and all(isinstance(each, dict) for each in value):
+            found[*steps, key] = value
+        elif isinstance(value, dict) and len(steps) + 1 < _DEEPEST:
+            found |= lists_in(value, (*steps, key))
+    return found
+
+
 def valid(name: str) -> str:
     """A name without the lone surrogates that JSON allows."""
     return re.sub("[\ud800-\udfff]", "?", name)

@@ -14,7 +14,7 @@ from corra.ingest.faults import Fault
 from corra.ingest.options import ReadOptions
 from corra.ingest.sources.text import MAX_LINE_BYTES, Block, Text
 from corra.ingest.tables.columns import no_device_column
-from corra.ingest.tables.json_paths import Paths, Record, valid
+from corra.ingest.tables.json_paths import Paths, Record, lists_in, valid
 from corra.ingest.tables.names import candidates, plain, stand_ins
 from corra.ingest.tables.rows import Rows, Table
 
@@ -87,14 +87,14 @@ def opened(
         listed = [
             (each, line)
             for page, line in zip(records, lines, strict=True)
-            for each in (page[key] if _is_list_of_records(page.get(key)) else [page])
+            for each in lists_in(page).get(key, [page])
         ]
         if listed:
             yield [each for each, _ in listed], [line for _, line in listed]
 
 
-def _listing_key(record: Record, options: ReadOptions, roles: Collection[str]) -> str:
-    """The key of the one list that has all of the roles, where the record itself has none."""
+def _listing_key(record: Record, options: ReadOptions, roles: Collection[str]) -> tuple[str, ...]:
+    """The keys that lead to the one list that has all of the roles, where the record itself has none."""
 
     def filled(records: list[Record]) -> list[bool]:
         paths = Paths()
@@ -102,12 +102,8 @@ def _listing_key(record: Record, options: ReadOptions, roles: Collection[str]) -
         names = _event_columns(paths, options)
         return [bool(candidates(names, role, options) or stand_ins(names, role)) for role in roles]
 
-    keys = [key for key, value in record.items() if _is_list_of_records(value) and all(filled(value))]
-    return keys[0] if len(keys) == 1 and not any(filled([record])) else ""
-
-
-def _is_list_of_records(value: object) -> bool:
-    return isinstance(value, list) and all(isinstance(each, dict) for each in value)
+    keys = [key for key, value in lists_in(record).items() if all(filled(value))]
+    return keys[0] if len(keys) == 1 and not any(filled([record])) else ()
 
 
 def _event_columns(paths: Paths, options: ReadOptions) -> list[str]:

@@ -1,0 +1,84 @@
+"""Repeating, shuffling or splitting the rows of a fleet table or of counters changes nothing that is read."""
+
+from datetime import datetime, timedelta
+from itertools import accumulate
+from random import Random
+
+import pytest
+
+from corra.ingest.counters import read_counters
+from corra.ingest.fleet import read_fleet
+from corra.ingest.options import ReadOptions
+from tests.ingest.helpers import write
+
+FLEET_VALUES = {
+    "group": ["meter", "alarm", ""],
+    "every": ["15min", "24h", ""],
+    "delayable": ["yes", "no", ""],
+    "level": ["0", "2", ""],
+}
+LATER_VALUES = {
+    "retries": ["0", "3", ""],
+    "retry_after": ["60s", "30s-60s", ""],
+    "radio": ["NB-IoT", "Cat-M1", ""],
+    "status": ["active", "retired", ""],
+}
+
+
+def random_fleet(random):
+    """Some devices are in several cells, and some are listed twice with another status."""
+    rows = []
+    for device in range(random.randint(1, 20)):
+        for cell in random.sample(["north", "south", ""], random.randint(1, 2)):
+            first = [f"{device:03}", cell, *map(random.choice, FLEET_VALUES.values())]
+            rows += [
+                [*first, *map(random.choice, LATER_VALUES.values())] for _ in range(random.randint(1, 2))
+            ]
+    return ["device_id", "cell_id", *FLEET_VALUES, *LATER_VALUES], rows
+
+
+def random_counters(random):
+    """Counts or running totals, with or without levels, and with some intervals missing."""
+    levels, are_totals, rows = random.choice([[""], [0, 1, 2]]), random.random() < 0.5, []
+    for cell in ("north", "south"):
+        quarters = sorted(random.sample(range(14), 11))
+        for level in levels:
+            counts = [random.choice([0, 7, 7, 900]) for _ in quarters]
+            for quarter, count in zip(quarters, accumulate(counts) if are_totals else counts, strict=True):
+                rows.append([datetime(2025, 3, 13) + quarter * timedelta(minutes=15), cell, level, count])
+    return [random.choice(["start", "end", "time"]), "cell", "ce_level", "preambles"], rows
+
+
+def fleet(path):
+    return read_fleet(path, ReadOptions()).table.to_pylist()
+
+
+def counters(path):
+    return [(cell, *map(list, each)) for cell, each in read_counters(path, ReadOptions()).items()]
+
+
+def saved(folder, header, parts):
+    folder.mkdir()
+    for number, rows in enumerate(parts):
+        write(folder / f"{number}.csv", [",".join(map(str, row)) + "\n" for row in (header, *rows)])
+    return folder
+
+
+@pytest.mark.parametrize(("make", "read"), [(random_fleet, fleet), (random_counters, counters)])
+@pytest.mark.parametrize("seed", range(12))
+def test_repeating_shuffling_and_splitting_rows_changes_nothing(tmp_path, make, read, seed):
+    random = Random(seed)
+    header, rows = make(random)
+    repeated = rows + random.choices(rows, k=len(rows))
+    shuffled = random.sample(repeated, len(repeated))
+    low, high = sorted(random.choices(range(len(shuffled)), k=2))
+    ways = {
+        "repeated": [repeated],
+        "shuffled": [random.sample(rows, len(rows))],
+        "split": [shuffled[high:], shuffled[:low], [], shuffled[low:high]],
+        "joined with their headers": [[*shuffled[:low], header, *shuffled[low:]]],
+    }
+    expected = read(saved(tmp_path / "plain", header, [rows]))
+    assert expected
+    for way, parts in ways.items():
+        assert read(saved(tmp_path / way, header, parts)) == expected, way
