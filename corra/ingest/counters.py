@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from corra.events.arrays import Longs, as_codes, as_longs, first_true
+from corra.events.arrays import Longs, as_codes, as_longs
 from corra.events.counters import ANY_CELL, Counters
 from corra.ingest.any_table import parts_of, read_columns
 from corra.ingest.cell_names import CellNames
@@ -43,8 +43,9 @@ MAX_INTERVALS = 10_000_000
 _MILLION = 10**6
 _ALL_LEVELS = -1
 _MOST_PREAMBLES = 10**15
-_NOT_MEASURED = r"(?i)^(nil|/0|-[\d.,]+|\d{16,})$"
-"""Equipment marks a gap with -1 or the largest integer, and a counter that wraps gives a negative count."""
+_NOT_MEASURED = r"(?i)^(nil|/0|#\S+[!?]|-[\d.,]+|\d{16,})$"
+"""Equipment marks a gap with NIL, -1 or the largest integer, and a spreadsheet with an error such as #REF!.
+A counter that wraps gives a negative count."""
 _DOUBTED = r"(?i)^(true|1|unreliable)$"
 
 
@@ -311,22 +312,16 @@ class _File:
                 if len(bad := np.flatnonzero(lengths <= 0)):
                     raise BadValue(bad[0], "is not after the start", ends[bad[0]].as_py())
             return lengths
+        lengths = np.zeros(len(times), np.int64)
         if columns.duration:
             what = "a length of time, such as 900 or 15min"
-            return self._numbers(table, rows, columns.duration, columns.length_ns, what, required=True)
-        return np.full(len(times), 0 if columns.start else -1)
+            lengths = self._numbers(table, rows, columns.duration, columns.length_ns, what)
+        return np.where(lengths > 0, lengths, 0 if columns.start else -1)
 
     def _numbers(
-        self,
-        table: TimedTable,
-        rows: Rows,
-        name: str,
-        read: Callable[[object], int | None],
-        what: str,
-        required: bool = False,
+        self, table: TimedTable, rows: Rows, name: str, read: Callable[[object], int | None], what: str
     ) -> Longs:
-        column = table.trimmed(rows, name) if required else self._numeric(table, rows, name)
+        """A column of numbers, with 0 where it has none."""
+        column = self._numeric(table, rows, name)
         with table.blaming(rows, f"column {name!r}"):
-            if required and (row := first_true(column.is_null())) is not None:
-                raise BadValue(row, f"is not {what}", "")
             return as_longs(values.read_each(column, read, pa.int64(), what).fill_null(0))

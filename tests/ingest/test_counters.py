@@ -33,6 +33,8 @@ def minutes(path, **options):
         CSV + "2025-03-13 08:15,\nTotal,1207\n",
         CSV + "2025-03-13 08:15,-1\n2025-03-13 08:30,18446744073709551615\n",
         pd.read_csv(io.StringIO(CSV + "2025-03-13 08:15,-4\n")).to_parquet(),
+        CSV + "2025-03-13 08:15,#DIV/0!\n",
+        "end,duration,count\n2025-03-13 07:15,900,1200\n2025-03-13 07:30,,0\n2025-03-13 08:15,n/a,7\n",
         CSV.replace("1200", "1.20E+03"),
         gzip.compress(CSV.encode("utf-16")),
         pd.read_csv(io.StringIO(CSV), parse_dates=["start"]).to_parquet(),
@@ -48,7 +50,7 @@ def minutes(path, **options):
         "Result Time,L.RA.GrpA.Att\n"
         "2025-03-13 09:00+02:00 DST,1200\n2025-03-13 09:15+02:00 DST,0\n2025-03-13 09:00+01:00,7\n",
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_ways_to_write_the_same_intervals(tmp_path, content):
     assert minutes(write(tmp_path / "counters", content)) == {"": INTERVALS}
