@@ -358,7 +358,7 @@ def _echo(memory: Memory, batches: list[pa.RecordBatch]) -> list[Row]:
 def parquet_opener(file: InputFile, packed: bool = False) -> Iterator[parquet.Opener]:
     """A way to open a Parquet file at any place. One that is compressed as a whole is unpacked to disk."""
     if not packed:
-        yield file.open if file.filesystem else lambda: pa.OSFile(os.fsencode(file.path))
+        yield (lambda: pa.OSFile(os.fsencode(file.path))) if file.is_on_disk else file.open
         return
     with TemporaryDirectory() as folder:
         with (path := Path(folder, "unpacked.parquet")).open("wb") as unpacked:

@@ -1,9 +1,10 @@
-"""A tar archive gives what its folder gives."""
+"""A tar or ZIP archive gives what its folder gives."""
 
 import gzip
 import io
 import pickle
 import tarfile
+import zipfile
 
 import pandas as pd
 import pytest
@@ -30,6 +31,12 @@ ROWS = [
 
 def packed(members, compression=""):
     content = io.BytesIO()
+    if compression == "zip":
+        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as zipped:
+            zipped.mkdir("day")
+            for name, data in members.items():
+                zipped.writestr(name, data)
+        return content.getvalue()
     with tarfile.open(fileobj=content, mode=f"w:{compression}") as tar:
         for name, data in members.items():
             header = tarfile.TarInfo(name)
@@ -38,7 +45,9 @@ def packed(members, compression=""):
     return content.getvalue()
 
 
-@pytest.mark.parametrize(("name", "compression"), [("t.tar", ""), ("t.tgz", "gz"), ("T.TAR.XZ", "xz")])
+@pytest.mark.parametrize(
+    ("name", "compression"), [("t.tar", ""), ("t.tgz", "gz"), ("T.TAR.XZ", "xz"), ("t.ZIP", "zip")]
+)
 def test_members_are_read_as_files(tmp_path, name, compression):
     assert read(write(tmp_path / name, packed(MEMBERS, compression))) == ROWS
 
@@ -67,6 +76,26 @@ def test_an_error_names_the_member(tmp_path):
 def test_an_archive_that_is_cut_short_is_refused(tmp_path, size):
     with pytest.raises(InputError, match=r"t\.tar: is a tar archive that is damaged"):
         read(write(tmp_path / "t.tar", packed(MEMBERS)[:size]))
+
+
+def test_a_workbook_in_a_zip_archive(tmp_path):
+    pd.DataFrame({"time": [1700000001], "imsi": ["a"]}).to_excel(book := io.BytesIO(), index=False)
+    assert read(write(tmp_path / "t.zip", packed({"a.xlsx": book.getvalue()}, "zip"))) == ROWS[:1]
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda content: content[:-30],
+        lambda content: content[:80] + bytes(8) + content[88:],
+        lambda content: content.replace(b"PK\1\2\x14\3\x14\0\0", b"PK\1\2\x14\3\x14\0\1"),
+        lambda _: packed({"a.csv": bytes(70 << 20)}, "zip"),
+    ],
+    ids=["cut short", "damaged", "encrypted", "past the ratio"],
+)
+def test_a_zip_archive_that_cannot_be_unpacked_is_refused(tmp_path, spoil):
+    with pytest.raises(InputError, match=r"t\.zip: is a ZIP archive that is damaged, encrypted"):
+        read(write(tmp_path / "t.zip", spoil(packed(MEMBERS, "zip"))))
 
 
 def test_an_archive_without_its_suffix_is_called_one(tmp_path):

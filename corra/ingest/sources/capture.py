@@ -95,7 +95,7 @@ def as_text(file: InputFile, notices: dict[str, None]) -> Iterator[InputFile]:
     with TemporaryDirectory() as name:
         folder, capture = Path(name), Path(file.path)
         with file.open() as handle:
-            if file.filesystem or not is_capture(handle.read(16)):
+            if not file.is_on_disk or not is_capture(handle.read(16)):
                 with (capture := folder / "capture").open("wb") as copy:
                     copy.writelines(chunks(file))
         run, text = _Tshark(capture, folder, file.name, notices), folder / "text"

@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked if it is in an archive or its first bytes say that it is compressed."""
+"""A file's bytes, unpacked if its first bytes say that it is compressed."""
 
 import bz2
 import gzip
@@ -38,15 +38,11 @@ def first_bytes(file: "InputFile") -> bytes:
 def chunks(file: "InputFile", count: int = 1) -> Iterator[bytes]:
     """The content, about ``count`` times ``CHUNK_BYTES`` at a time."""
     size = count * CHUNK_BYTES
-    member = None if file.content else file.member
-    opened = member.open if member else file.open
-    with opened() as handle:
-        start = handle.read(16)
+    start = first_bytes(file)
     unpacker = next((unpacker for magic, unpacker in _UNPACKERS.items() if start.startswith(magic)), None)
-    with opened() as handle:
+    with file.open() as handle:
         if unpacker is None:
-            local = not (file.filesystem or member)
-            yield from _whole_lines(handle, size) if local else iter(lambda: handle.read(size), b"")
+            yield from _whole_lines(handle, size) if file.is_on_disk else iter(lambda: handle.read(size), b"")
             return
         unpacked = 0
         try:

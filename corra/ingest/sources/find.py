@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _ROTATED = re.compile(r"(?P<series>.*?)(?:\.(?P<age>\d{1,4})|[-_.](?P<date>\d{4}-?\d\d-?\d\d[-_T\d]*))?")
 _COMPRESSED = re.compile(r"\.(gz|zst|bz2|xz)$", re.IGNORECASE)
-_TAR = re.compile(r"\.(tar(\.(gz|zst|bz2|xz))?|tgz|tzst|tbz2?|txz)$", re.IGNORECASE)
+_ARCHIVE = re.compile(r"\.(zip|tar(\.(gz|zst|bz2|xz))?|tgz|tzst|tbz2?|txz)$", re.IGNORECASE)
 _DAY_S = 86_400
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -44,13 +44,20 @@ class InputFile:
     content: Path | None = None
     """Where to read it from, if it has been converted."""
     member: "Member | None" = None
-    """Its place in a tar archive. ``path`` is then the archive's, and only ``chunks`` gives the content."""
+    """Its place in an archive. ``path`` is then the archive's."""
 
     def open(self) -> BinaryIO:
         """The bytes as they are stored."""
         if self.content:
             return self.content.open("rb")
+        if self.member:
+            return self.member.open()
         return self.filesystem.open(self.path, "rb") if self.filesystem else Path(self.path).open("rb")
+
+    @property
+    def is_on_disk(self) -> bool:
+        """Whether ``path`` is a local file that holds its bytes."""
+        return not (self.filesystem or self.member)
 
     @property
     def address(self) -> str:
@@ -130,8 +137,8 @@ def find_files(source: str) -> list[InputFile]:
 
 
 def _unpacked(file: InputFile) -> list[InputFile]:
-    """The file itself; or, as a tar archive stands for a folder, the files in it."""
-    if not _TAR.search(file.name):  # By the name, since a store does not open files that have not changed.
+    """The file itself; or, as an archive stands for a folder, the files in it."""
+    if not _ARCHIVE.search(file.name):  # By the name, since a store does not open unchanged files.
         return [file]
     from corra.ingest.sources import archive  # It loads Arrow, which the quick commands do without.
 

@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from corra.ingest.context import Reading
 from corra.ingest.faults import Fault, Unrecognised
+from corra.ingest.sources.archive import ZIP
 from corra.ingest.sources.compression import MAX_RATIO, RATIO_FREE_BYTES
 from corra.ingest.sources.find import InputFile
 from corra.ingest.sources.text import Text
@@ -24,8 +25,7 @@ from corra.ingest.tables.delimited import find_header, read_delimited
 from corra.ingest.tables.names import candidates, stand_ins
 from corra.ingest.tables.parquet import Opener
 
-_ZIP = b"PK\x03\x04"
-MAGIC = (_ZIP, b"\xd0\xcf\x11\xe0")
+MAGIC = (ZIP, b"\xd0\xcf\x11\xe0")
 
 MAX_BYTES = 4 << 30
 _FREE_BYTES, _BYTES_PER_BYTE = 512 << 20, 200
@@ -34,6 +34,7 @@ _FREE_BYTES, _BYTES_PER_BYTE = 512 << 20, 200
 _FILLED_CELL = re.compile(rb'<(?:\w{1,9}:)?c [^<>]{0,99}?\br="([A-Z]{1,3})(\d{1,7})"[^<>]{0,99}(?<!/)>')
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_BAD_ZIP = "is a ZIP archive that is damaged, encrypted, past a limit, inside another or not named as one"
 _AS_CSV = "save the sheet as CSV"
 
 
@@ -116,7 +117,7 @@ def _farthest_cells(book: Path) -> str:
 def _unpacked_size(book: Path, name: str) -> int:
     """Refuses a ZIP archive that is no workbook, or is past the limit."""
     with book.open("rb") as handle:
-        if handle.read(len(_ZIP)) != _ZIP:
+        if handle.read(len(ZIP)) != ZIP:
             return book.stat().st_size
     try:
         with zipfile.ZipFile(book) as archive:
@@ -124,7 +125,7 @@ def _unpacked_size(book: Path, name: str) -> int:
     except (zipfile.BadZipFile, ValueError, NotImplementedError, OSError):
         raise _unreadable(name) from None
     if not any(part.filename.lower().replace("\\", "/") in _PARTS for part in parts):
-        raise Unrecognised(name, "is a ZIP archive", "unpack it")
+        raise Unrecognised(name, _BAD_ZIP, "unpack it")
     size = sum(part.file_size for part in parts)
     if size > max(RATIO_FREE_BYTES, MAX_RATIO * book.stat().st_size):
         raise Fault(name, f"unpacks to over {MAX_RATIO} times its size, which is past the limit", _AS_CSV)
@@ -132,5 +133,7 @@ def _unpacked_size(book: Path, name: str) -> int:
 
 
 def _unreadable(name: str) -> Fault:
+    if name.lower().endswith(".zip"):
+        return Unrecognised(name, _BAD_ZIP, "unpack it")
     kind = Fault if name.lower().endswith(_SUFFIXES) else Unrecognised
     return kind(name, "is not a readable workbook", f"if it is not cut short, {_AS_CSV}")

@@ -95,7 +95,7 @@ def test_a_stray_cell_is_passed_over_or_else_named(tmp_path):
 
 def test_other_workbooks_and_archives_in_a_folder_are_passed_over(tmp_path, notices):
     book(tmp_path / "a.xlsx", [["Budget", "Year"], ["high", 2025]])
-    with zipfile.ZipFile(tmp_path / "b.zip", "w") as archive:
+    with zipfile.ZipFile(tmp_path / "b.docx", "w") as archive:
         archive.writestr("trace.csv", "time,ue\n")
     arrow_file(tmp_path / "c.arrow")
     assert read(tmp_path) == ROWS
