@@ -1,6 +1,7 @@
 """The estimates and the throughput formulas, for any preamble selection."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +89,8 @@ def approximate_throughput(
 
     The arguments are :func:`throughput`'s, and ``data`` may also be :class:`PairwiseMoments`.
     """
+    if not isinstance(weight, Real):
+        raise InputError(f"weight must be a number, not {weight!r}")
     if isinstance(data, PairwiseMoments):
         data = data._checked()
         matrix = _as_matrix(*_selection(selection, barring_factor, preambles, pa.array(data.device_ids)))
@@ -126,8 +129,8 @@ def _selection(
     given: Selection, barring_factor: float, preambles: int | None, ids: pa.Array
 ) -> tuple[Any, int]:
     """Check the arguments, and return an assignment or the matrix A, with N."""
-    if not 0 <= barring_factor <= 1:
-        raise InputError(f"barring_factor must lie in [0, 1], not {barring_factor}")
+    if not (isinstance(barring_factor, Real) and 0 <= barring_factor <= 1):
+        raise InputError(f"barring_factor must lie in [0, 1] and be a number, not {barring_factor!r}")
     array = numbers(list(given.values()) if isinstance(given, Mapping) else given, "selection")
     if not isinstance(given, Mapping) and (array.ndim not in (1, 2) or len(array) != len(ids)):
         raise InputError(f"selection needs a row for each of {len(ids)} devices, not shape {array.shape}")

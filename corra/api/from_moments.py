@@ -65,7 +65,8 @@ def configure_from_moments(given: PairwiseMoments, options: Options, *needs_a_tr
         preambles=preambles,
         barring_factor=best.barring_factor,
         algorithm="2",
-        reason="made from pairwise moments alone: throughput is approximate, with no floor and no gate; "
+        reason=f"made from pairwise moments alone, with no floor and no gate: throughput is an approximation "
+        f"that may be off by {ours.error_bound:.3g} successes per slot; "
         "retries were not replayed",
         evidence=Evidence(
             throughput=ours.throughput,

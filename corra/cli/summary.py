@@ -165,9 +165,11 @@ def _values_to_set(configuration: Configuration) -> list[tuple[str, str]]:
 
 def _first_attempts(configuration: Configuration) -> list[tuple[str, str]]:
     evidence = configuration.evidence
-    slots = "held-out slots" if evidence.held_out else "the fitting data"
+    basis = "on held-out slots" if evidence.held_out else "on the fitting data"
+    if evidence.error_bound is not None:
+        basis = f"an approximation from pairwise moments that may be off by {evidence.error_bound:.3g}"
     rows = [
-        ("Throughput", f"{evidence.throughput:.4g} successes per slot, on {slots}"),
+        ("Throughput", f"{evidence.throughput:.4g} successes per slot, {basis}"),
         ("Standard access", f"{evidence.standard_throughput:.4g}; the gain is {evidence.gain:+z.1%}"),
     ]
     if (before := evidence.untouched_throughput) and not isclose(before, evidence.standard_throughput):

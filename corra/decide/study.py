@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -239,7 +240,9 @@ class Study:
         """SHA-256 of all else that tuning for delivery rests on."""
         if self.demand is None:
             return None
-        given = self.options.model_dump_json(), self.options.description.model_dump_json()
+        # What a file holds is in the other parts, so its path must not count.
+        paths = {name for name, value in self.options if isinstance(value, Path)}
+        given = self.options.model_dump_json(exclude=paths), self.options.description.model_dump_json()
         parts = [*given, *self.demand.doubts, *(each.digest for each in self.demand.readings)]
         return sha256("\n".join(parts).encode() + self.delayable.tobytes())
 

@@ -17,7 +17,9 @@ def first_attempts_data(
 ) -> dict[str, Any]:
     """The evidence and the baselines, and the charts if the store still has the activity."""
     evidence = configuration.evidence
-    shown = evidence.model_dump(include={"gain", "gain_interval", "held_out", "worst_device_ratio"})
+    shown = evidence.model_dump(
+        include={"gain", "gain_interval", "held_out", "error_bound", "worst_device_ratio"}
+    )
     shown["schemes"] = [
         (name, *_short([value])) for name, value in scheme_throughputs(configuration, activity).items()
     ]

@@ -166,6 +166,7 @@ class Evidence(Record):
     """How well the configuration does. Throughput is in successes per slot."""
 
     throughput: float
+    """Exact, unless ``error_bound`` is set: then it is the paper's approximation from pairwise moments."""
     standard_throughput: float
     """Uniform choice, with the legal barring factor that is best on the same slots."""
     held_out: bool

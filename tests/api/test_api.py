@@ -10,6 +10,7 @@ from hypothesis import given
 
 import corra
 from corra import InputError, JointDistribution, PairwiseMoments
+from corra.cli.summary import print_configuration
 from tests import naive
 from tests.cells import factors, in_cell, saved, tiny_cells, window
 
@@ -182,6 +183,9 @@ def test_the_baselines_of_fig_2():
         (lambda: corra.throughput(FIG_2, [4] * 60, preambles=4), "run from 0 to 3"),
         (lambda: corra.throughput(FIG_2, [0] * 59, preambles=4), "each of 60 devices"),
         (lambda: corra.throughput(FIG_2, {}, 1.5, preambles=4), "barring_factor"),
+        (lambda: corra.throughput(FIG_2, {}, "half", preambles=4), "be a number, not 'half'"),
+        (lambda: corra.approximate_throughput(FIG_2, {}, None, preambles=4), "be a number"),
+        (lambda: corra.approximate_throughput(FIG_2, {}, weight="1", preambles=4), "weight"),
         (lambda: corra.throughput(FIG_2.moments(), {}, preambles=4), "not enough"),
     ],
 )
@@ -201,3 +205,21 @@ def test_an_assignment_of_unknown_ids_gets_a_warning(caplog):
 def test_ids_that_are_floats_name_the_same_devices_in_the_data_and_the_assignment():
     both_wake = pd.DataFrame([[1, 1]], columns=[7.0, 8.0])
     assert corra.throughput(both_wake, {7.0: 0, 8.0: 1}, preambles=2) == pytest.approx(2)
+
+
+def test_throughput_from_moments_is_shown_as_an_approximation(capsys):
+    found = corra.configure(FIG_2.moments(), preambles=15)
+    print_configuration(found)
+    assert "an approximation from pairwise moments" in " ".join(capsys.readouterr().out.split())
+    assert f"may be off by {found.evidence.error_bound:.3g}" in found.reason
+
+
+def test_the_spelling_of_a_path_does_not_change_the_demand_digest(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trace = pd.DataFrame({"time": 1767225600 + np.arange(40), "device": ["a", "b"] * 20})
+
+    def digest(path, group):
+        (tmp_path / "fleet.csv").write_text(f"device,group\na,{group}\nb,other\n")
+        return corra.configure(trace, fleet=path, **QUICK).provenance.demand_digest
+
+    assert digest("fleet.csv", "gas") == digest(tmp_path / "fleet.csv", "gas") != digest("fleet.csv", "water")

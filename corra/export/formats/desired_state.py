@@ -38,10 +38,17 @@ def describe(request: Request) -> Messages:
     service, names, earlier = _SERVICES[request.options.format], request.options.properties, request.earlier
     fleet = Fleet.of(request.configuration)
     is_legal = re.compile(f"[A-Za-z0-9{re.escape(service.id_marks)}]{{1,{_LONGEST_ID}}}").fullmatch
-    if illegal := sum(not is_legal(device) for device in fleet.assignment.keys() | fleet.delays.keys()):
+    devices = fleet.assignment.keys() | fleet.delays.keys()
+    if illegal := sum(not is_legal(device) for device in devices):
         raise InputError(
             f"{illegal:,} of the device ids cannot be a {service.id_key} of {service.name}, which has 1 to "
             f"{_LONGEST_ID} ASCII letters, digits and {service.id_marks}; export csv, and map the ids"
+        )
+    # Only Azure's ids get this far with such a character. Its own references disagree about them.
+    if doubtful := sum(any(mark in device for mark in "+#;") for device in devices):
+        request.notices.append(
+            f"{doubtful:,} of the device ids hold +, # or ;, which the identity registry of {service.name} "
+            "may refuse; check that these devices exist there under the same ids"
         )
 
     def update(state: State) -> dict[str, object]:

@@ -35,6 +35,7 @@ _OF_A_RECEIVER = (
     r"|(gateway|gw)(s|ids?|eui|name|count)?|uplink(s|message|id|count|counter)?|fcnt(up)?|frame(count|counter)"
 )
 """Columns that only the receiver of a message can fill."""
+_A_TIME = re.compile(r"1\d{9}(\d{3})*\b|\d{1,4}[-./]\d\d?[-./]\d\d|\d\d?:\d\d")
 _STORED = ["timestamp", "device_id", MARK]
 _NO_DEVICE = re.compile(r"(?i)|index|remarks?|notes?|comments?|Unnamed: \d+|__index_level_\d+__")
 
@@ -151,5 +152,7 @@ def _mark_columns(names: Sequence[str], taken: set[str | None]) -> dict[str, str
 
 def no_device_column(names: Sequence[str], where: str) -> Fault:
     """The error for a table that is neither long nor wide."""
+    if any(map(_A_TIME.match, names)) and not candidates(names, "time", ReadOptions()):
+        return Fault(where, "has no header", "add a first line that names its columns, as in time,device_id")
     advice = "name it with --device-column, or give each device one column of 0s and 1s"
     return Fault(where, "no device column 'device_id'", advice, listed(names))

@@ -11,10 +11,12 @@ const BASELINES = {
 function schemes(cell) {
   const standard = cell.schemes[1][1], kinds = ["ours", "standard"];
   const gain = (value, index) => (index !== 1 && standard ? `(${percent(value / standard - 1)})` : "");
+  const measured = cell.held_out ? "on held-out slots, which are later than those it was fitted on" : "on the fitting data";
+  const basis = cell.error_bound == null ? measured : `as approximated from pairwise moments, which may be off by ${cell.error_bound.toPrecision(3)}`;
   const meanings = cell.schemes.slice(1).map(([name]) => `${name} ${BASELINES[name]}.`).join(" ");
   return figure(
     "Against each baseline",
-    `Successes per slot on ${cell.held_out ? "held-out slots, which are later than those it was fitted on" : "the fitting data"}, and each one's gain over standard access.`,
+    `Successes per slot ${basis}, and each one's gain over standard access.`,
     [barChart(cell.schemes.map(([name, value], index) => [name, kinds[index] ?? "other", value, gain(value, index)])), note(meanings)],
   );
 }
@@ -70,7 +72,7 @@ function firstAttempts(cell) {
       ["Preambles from", `Algorithm ${cell.algorithm}`],
       ["Devices with a fixed preamble", `${count(cell.assigned)} of ${count(cell.devices)}`],
       ["Slot", cell.slot],
-      [cell.held_out ? "Held-out gain" : "Gain on the fitting data", !cell.tuned && percent(cell.gain), cell.held_out && "on slots that it was not fitted on"],
+      [cell.held_out ? "Held-out gain" : cell.error_bound != null ? "Approximate gain" : "Gain on the fitting data", !cell.tuned && percent(cell.gain), cell.held_out && "on slots that it was not fitted on"],
       ["95% interval", !cell.tuned && cell.gain_interval?.map(percent).join(" to ")],
       ["Gain since it was made", cell.since == null ? null : percent(cell.since)],
     ]),

@@ -72,3 +72,10 @@ def test_ids_that_the_service_cannot_hold_are_counted_and_not_named(format, lega
         render(wrong, format)
     assert "secret" not in str(refusal.value)
     assert len(json_lines(render(delayed({}), format, since=wrong))) == 1
+
+
+def test_ids_that_azures_registry_may_refuse_get_a_notice(notices):
+    render(delayed({"a.1": (0, 1)}), "azure-twin")
+    assert not any("registry" in each for each in notices)
+    render(delayed(dict.fromkeys(["+49", "a#1", "a;1", "a.1"], (0, 1))), "azure-twin")
+    assert sum("3 of the device ids hold +, # or ;" in each for each in notices) == 1

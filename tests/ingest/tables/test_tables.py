@@ -177,6 +177,8 @@ def test_a_bare_matrix_names_devices_by_column(tmp_path):
         (gzip.compress(CSV.encode(), mtime=0)[:-20], "cut short"),
         (b"PK\x03\x04rest", "save the sheet as CSV"),
         (b"\xd4\xc3\xb2\xa1rest", "tshark"),
+        ("1772438400120 4 1 20,5 3 48,25\n1772438401733 7 1 19,75 2,9 50\n", "has no header"),
+        ("m1,2026-01-01T00:00:14Z\nm2,2026-01-01T00:00:15Z\n", "has no header"),
         ("Dear all\nthis is a letter\n", "neither Parquet"),
     ],
 )
