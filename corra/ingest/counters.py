@@ -120,12 +120,15 @@ def _in_order(
     """Rows of a time, a length, a level, a count, and whether that is a mean in millionths per second.
 
     Length 0 or −1 is the usual step after or before the time; for a cell with one row, that of all cells.
+    If other rows of the cell state a length, it is their median.
     ``rounded`` says that the means of all cells are whole numbers.
     """
     where, rows = reading.name, np.unique(rows, axis=0)
     times, lengths, _, counts, is_mean = _sum_of_levels(_without_repeated_hours(rows, reading)).T
     if (unknown := lengths <= 0).any():
-        if (usual := _usual_step(rows[:, 0]) or step_of_all()) is None:
+        stated = np.sort(lengths[~unknown])
+        usual = int(stated[len(stated) // 2]) if len(stated) else _usual_step(rows[:, 0]) or step_of_all()
+        if usual is None:
             raise Fault(where, "one time alone shows no interval", "add a column duration_s")
         times, lengths = np.where(lengths < 0, times - usual, times), np.where(unknown, usual, lengths)
     order = np.argsort(times, kind="stable")
