@@ -80,6 +80,9 @@ def configure_each(cells: list[Any], settings: Options, lists: Lists) -> list[Co
     """A first configuration for each cell's events or activity. ``cells`` is emptied."""
     waiting, count = dict(enumerate(cells)), len(cells)
     warn_of_absent_cells(lists.fleet, [each.cell_id for each in cells])
+    by_id = {cell.cell_id: cell for cell in cells if isinstance(cell, Events)}
+    lists = lists.located(list(by_id), by_id.get)
+    by_id.clear()
     cells.clear()
 
     def configure_one(index: int) -> Configuration:

@@ -1,5 +1,6 @@
 """Diagnosing cells, from their data or from a store."""
 
+import logging
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,16 @@ import pyarrow.parquet as pq
 from corra.api.configuring import prepare
 from corra.api.data import Data, cells_of, split_options
 from corra.api.distributions import as_id
+from corra.count.work_list import merged
 from corra.diagnosis.cells import Survey
 from corra.diagnosis.examination import Examination, examine
 from corra.diagnosis.findings import Diagnosis
 from corra.diagnosis.options import DiagnosisOptions
+from corra.diagnosis.unheard import UnheardCell, unheard_cells
 from corra.errors import InputError
 from corra.estimate.fleet_check import warn_of_absent_cells
 from corra.events.table import Events
-from corra.export.formats.csv_table import NEEDS_GUARD
+from corra.export.formats.csv_table import NEEDS_GUARD, guarded
 from corra.options.tuning import Options
 from corra.run.diagnosing import diagnose_store
 from corra.run.settings import RunOptions, Settings
@@ -26,6 +29,8 @@ from corra.store.configuration import choose_cell_id
 from corra.store.versions import Store
 from corra.support.files import replacing
 from corra.support.validation import validated
+
+log = logging.getLogger(__name__)
 
 
 def diagnose(data: Data, *, cell: str | None = None, **options: Any) -> list[dict[str, Any]]:
@@ -37,32 +42,44 @@ def diagnose(data: Data, *, cell: str | None = None, **options: Any) -> list[dic
     return [each.model_dump(mode="json") for each in diagnoses_of(data, cell, options)]
 
 
-def diagnoses_of(
+def diagnoses_of(data: Data, cell: str | None, options: dict[str, Any]) -> list[Diagnosis]:
+    """The same as records. A cell that fails gets a notice."""
+    survey, found = surveyed(data, cell, options)
+    for problem in survey.problems:
+        log.warning("not diagnosed: %s", problem)
+    return found
+
+
+def surveyed(
     data: Data, cell: str | None, options: dict[str, Any], settings: Settings | None = None
-) -> list[Diagnosis]:
-    """The same as records. ``settings`` go with a store."""
+) -> tuple[Survey, list[Diagnosis]]:
+    """Diagnose the cells, and write the files that the options ask for. ``settings`` go with a store."""
     own = {name: value for name, value in options.items() if name in DiagnosisOptions.model_fields}
     survey, rest = (
         Survey(validated(DiagnosisOptions, own)),
         {key: options[key] for key in options.keys() - own},
     )
-    out, cell, settings = (
-        survey.options.write_fleet,
-        None if cell is None else as_id(cell),
-        settings or Settings(),
-    )
-    if out:
-        _check_fleet_file(out, hashed=bool(rest.get("hash_ids") or settings.read.hash_ids))
+    fleet, devices = survey.options.write_fleet, survey.options.write_devices
+    cell, settings = None if cell is None else as_id(cell), settings or Settings()
+    for path in filter(None, (fleet, devices)):
+        if path.suffix.lower() not in (".csv", ".parquet"):
+            raise InputError(f"{path}: a table of devices is written as .csv or .parquet")
+    if fleet:
+        _check_fleet_file(fleet, hashed=bool(rest.get("hash_ids") or settings.read.hash_ids))
     if isinstance(data, str | PathLike) and (Path(data) / "store.json").exists():
         settings = settings.with_flags((), RunOptions(), *split_options(Options, rest))
         found = diagnose_store(Store(data), cell, True, settings, survey)
-        if not found:
-            raise InputError(f"{data}: holds no cell that can be diagnosed")
     else:
         found = _of_traces(data, cell, rest, survey)
-    if out:
-        _write_fleet(out, pa.concat_tables(survey.fleets[name] for name in sorted(survey.fleets)))
-    return found
+    if not found:
+        raise InputError(
+            survey.problems[0] if survey.problems else f"{data}: holds no cell that can be diagnosed"
+        )
+    if fleet:
+        _write_fleet(fleet, pa.concat_tables(survey.fleets[name] for name in sorted(survey.fleets)))
+    if devices:
+        _write_work_list(devices, survey)
+    return survey, found
 
 
 def _of_traces(data: Data, cell: str | None, given: dict[str, Any], survey: Survey) -> list[Diagnosis]:
@@ -74,17 +91,38 @@ def _of_traces(data: Data, cell: str | None, given: dict[str, Any], survey: Surv
     read_cells.clear()
     warn_of_absent_cells(lists.fleet, cells)
     sizes = {name: len(events.devices) for name, events in cells.items()}
+    lists = lists.located(list(cells), cells.get)
+    span_ns = lists.network and lists.network.span_ns
+    unheard = unheard_cells(lists, cells, span_ns) if span_ns else {}
 
-    def examined(name: str) -> Examination:
-        return examine(cells.pop(name), options, lists.of_cell(name, only=len(sizes) == 1))
+    def examined(name: str) -> Examination | UnheardCell:
+        return unheard.get(name) or examine(
+            cells.pop(name), options, lists.of_cell(name, only=len(sizes) == 1)
+        )
 
-    names = list(cells) if cell is None else [choose_cell_id(list(cells), cell, "the data")]
-    return survey.of(names, examined, sizes.__getitem__)
+    names = [*cells, *unheard]
+    return survey.of(
+        names if cell is None else [choose_cell_id(names, cell, "the data")],
+        examined,
+        lambda name: sizes.get(name, 0),
+    )
+
+
+def _write_work_list(path: Path, survey: Survey) -> None:
+    if not survey.work_lists:
+        raise InputError(f"{path}: a work list needs a fleet table (--fleet) with the column every")
+    table = merged(list(survey.work_lists.values()))
+    with replacing(path) as partial:
+        if path.suffix.lower() == ".parquet":
+            pq.write_table(table, partial)
+        else:
+            rows = table.to_pandas()
+            for name in ("device_id", "cell_id"):
+                rows[name] = rows[name].map(guarded)
+            rows.to_csv(partial, index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
 
 
 def _check_fleet_file(path: Path, hashed: bool) -> None:
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"{path}: a fleet table is written as .csv or .parquet")
     if path.exists():
         raise InputError(f"{path}: exists, and may have been edited; name a new file for the fleet table")
     if hashed:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from corra.cli.diagnose import print_diagnoses
+from corra.cli.findings import print_diagnoses
 from corra.cli.output import print_table, progress
 from corra.cli.report import report
 from corra.cli.run import print_report, run_once

@@ -48,7 +48,9 @@ def to_scheme(configuration: Configuration, roster: Roster, own: CellSettings) -
 def to_epoch(configuration: Configuration, since_ns: int) -> Epoch:
     """A configuration on air from this time, in the cell that it was made for."""
     cell = configuration.described.cell._replace(barred_causes=configuration.barred_causes or ("data",))
-    return Epoch(since_ns, cell, to_settings(configuration, cell.own), configuration.send_delays)
+    settings, promised = to_settings(configuration, cell.own), configuration.evidence.delivery
+    predicted = (promised.range or (promised.delivered, promised.delivered)) if promised else None
+    return Epoch(since_ns, cell, settings, configuration.send_delays, configuration.version, predicted)
 
 
 def same_scheme(one: Scheme, other: Scheme) -> bool:

@@ -1,13 +1,13 @@
 """The candidates for delivery: the cell's settings, send delays, and fixed preambles for the delayed."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
-from corra.decide import rules
+from corra.decide import margin, rules
 from corra.decide.delayed import offer_for_delayed
 from corra.decide.first_attempts import Offer
 from corra.decide.holdout import Judge
@@ -15,14 +15,17 @@ from corra.decide.study import Study
 from corra.events.marks import CAUSE_BITS, CAUSES
 from corra.optimize.cell_settings import Plans, Point, Tuner
 from corra.optimize.send_delays import Planner
+from corra.procedure.downlink import SAFE_LOAD
 from corra.procedure.figures import Replays
 from corra.procedure.replay import Scheme
 from corra.radio.legal import BACKOFFS_MS
+from corra.support.durations import to_ns
 from corra.support.kernels import Ints, Mask
 
 log = logging.getLogger(__name__)
 
 _NOTABLE_SHARE = 0.25
+_ALL = ("barring", "backoff", "timer")
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Candidate:
     offer: Offer | None = None
     """Where its fixed preambles came from, if they were fitted to its delays."""
     found_at: tuple[Plans, Point] | None = None
+    trial: bool = False
+    """Whether its send delays are only a test."""
 
 
 def best_for_delivery(study: Study, judge: Judge, paper: Scheme) -> Candidate:
@@ -82,7 +87,7 @@ class _Search:
         if best.scheme.settings.barring_factor < judge.untouched.settings.barring_factor and rules.suffices(
             judge, best.scheme
         ):
-            unbarred = self._tuned(paper.assignment, fewest, may_bar=False)
+            unbarred = self._tuned(paper.assignment, fewest, tune=("backoff", "timer"))
             best = (
                 unbarred
                 if study.options.objective == "auto" and rules.suffices(judge, unbarred.scheme)
@@ -132,7 +137,13 @@ class _Search:
         """``plain`` has the best that the cell's own settings do."""
         study, judge, planner = self.study, self.judge, self.planner
         tuned = partial(self._tuned, plain.scheme.assignment)
-        common = tuned(planner.common())
+        common = tuned(planner.common(), tune=() if study.wants_margin else _ALL)
+        if study.wants_margin:  # A utility can seldom change the cell, so delays alone are tried first.
+            both = common if rules.suffices(judge, common.scheme) else tuned(planner.common())
+            if rules.worth_a_change_to_the_cell(judge, both.scheme, common.scheme):
+                common = both
+            else:
+                tuned = partial(tuned, tune=())
         best = common if rules.worth_delays(judge, common.scheme, plain.scheme) else plain
         choices: list[Callable[[], Candidate]] = []
         if (judge.holds_out or not study.gated) and not study.options.common_wait:
@@ -149,6 +160,12 @@ class _Search:
         if best is plain:
             return plain
         best = self._with_room(best)
+        if study.wants_margin and not margin.holds(judge.busier, best.scheme):
+            wide = self._with_room(common)
+            if judge.busier(best.scheme).clearly_below(
+                judge.busier(wide.scheme)
+            ) and not margin.costs_deliveries(judge, wide.scheme, best.scheme):
+                best = wide
         if best.offer is None:
             best = self._with_preambles(best)
         return replace(best, without_delays=plain.scheme, common_wait=common.scheme)
@@ -167,17 +184,33 @@ class _Search:
     def _with_room(self, candidate: Candidate) -> Candidate:
         """Delays tuned to the edge fail when the fleet grows a little. Widen them if that is cheap."""
         judge, scheme = self.judge, candidate.scheme
+        if candidate.found_at and self.study.wants_margin:
+            plans, point = candidate.found_at
+            return replace(
+                candidate,
+                scheme=self._kept_apart(margin.with_margin(judge, scheme, plans[point.plan :])),
+                found_at=None,
+            )
         if candidate.found_at is None or not rules.on_the_edge(judge, scheme):
             return replace(candidate, found_at=None)
         wider = self._widened(candidate)
-        assert self.study.demand
-        cheap = rules.room_is_cheap(judge, self.study.demand, wider.scheme, scheme)
-        return wider if cheap else replace(candidate, found_at=None)
+        return (
+            wider if rules.room_is_cheap(judge, wider.scheme, scheme) else replace(candidate, found_at=None)
+        )
+
+    def _kept_apart(self, scheme: Scheme) -> Scheme:
+        """Keep distant devices apart in time, if the downlink may fill and delays go by device."""
+        study, full = self.study, self.judge.busier(scheme).downlink_load > SAFE_LOAD / 2
+        if not full or scheme.delays_ms is None or study.options.common_wait or study.delay_cap is not None:
+            return scheme
+        return margin.with_distant_devices_apart(
+            scheme, study.roster, to_ns(study.options.delay_step) // 10**6
+        )
 
     def _widened(self, candidate: Candidate) -> Candidate:
         """Tuned again, for a somewhat larger fleet."""
-        if candidate.found_at is None:
-            return candidate
+        if candidate.found_at is None or self.study.wants_margin:
+            return self._with_room(candidate) if candidate.found_at else candidate
         tuner = self._tuner(self.judge.busier, self.judge.earlier)
         wider = tuner.tune(candidate.scheme.assignment, *candidate.found_at).scheme
         return replace(candidate, scheme=wider, found_at=None)
@@ -192,22 +225,25 @@ class _Search:
             fitted, offer = fitted._replace(assignment=None), Offer("they deliver less in the replay")
         return replace(candidate, scheme=fitted, offer=offer)
 
-    def _tuned(self, assignment: Ints | None, plans: Plans, may_bar: bool = True) -> Candidate:
+    def _tuned(self, assignment: Ints | None, plans: Plans, tune: Collection[str] = _ALL) -> Candidate:
         """Tune on the earlier storms. If the latest clearly need more restraint, they have it at once."""
         judge = self.judge
-        usual = self._tuner(judge.whole, judge.earlier, may_bar).tune(assignment, plans)
+        usual = self._tuner(judge.whole, judge.earlier, tune).tune(assignment, plans)
         if rules.worse_lately(judge, usual.scheme):
-            recent = self._tuner(judge.whole, ~judge.earlier, may_bar).tune(assignment, plans, usual.point)
+            recent = self._tuner(judge.whole, ~judge.earlier, tune).tune(assignment, plans, usual.point)
             if recent.scheme.restraint > usual.scheme.restraint and rules.better_lately(
                 judge, recent.scheme, usual.scheme
             ):
-                return Candidate(recent.scheme, False)
+                return Candidate(
+                    recent.scheme, False, found_at=(plans, recent.point) if self.study.wants_margin else None
+                )
         return Candidate(usual.scheme, judge.holds_out, found_at=(plans, usual.point))
 
-    def _tuner(self, replays: Replays, wanted: Mask, may_bar: bool = True) -> Tuner:
-        options = self.study.options
-        if not may_bar or rules.may_be_calm(self.judge):
-            options = options.model_copy(update={"tune": tuple(set(options.tune) - {"barring"})})
+    def _tuner(self, replays: Replays, wanted: Mask, tune: Collection[str] = _ALL) -> Tuner:
+        allowed = set(self.study.options.tune) & set(tune) - (
+            {"barring"} if rules.may_be_calm(self.judge) else set()
+        )
+        options = self.study.options.model_copy(update={"tune": tuple(sorted(allowed))})
         return Tuner(replays, wanted, options, partial(rules.shortfall, wary=self.wary))
 
 

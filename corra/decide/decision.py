@@ -1,14 +1,18 @@
 """One cell's decision: gather each objective's candidates, apply the rules, and write the result down."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from corra.decide import rules
+from corra.count.causes import Verdict
+from corra.count.records import Reports
+from corra.decide import delay_trial, rules
 from corra.decide.assignments import same_scheme
 from corra.decide.candidates import Candidate, best_for_delivery, fewest_delays
 from corra.decide.describe import describe
-from corra.decide.evidence import checked, delivery_of, in_words
+from corra.decide.evidence import checked, delivery_of, in_words, observed_health
 from corra.decide.first_attempts import Offer, offer_for
 from corra.decide.holdout import Judge
+from corra.decide.margin import deadline_advice
+from corra.decide.measured import reports_of
 from corra.decide.study import Study
 from corra.evaluate.gate import Comparison
 from corra.procedure.replay import Scheme
@@ -27,6 +31,9 @@ class Decision:
     delivery: Delivery | None = None
     """How whichever version is then current fares in this window."""
     check: Check | None = None
+    verdict: Verdict | None = None
+    """That of the cell as it was last observed."""
+    reports: Reports | None = None
 
 
 def decide(study: Study) -> Decision:
@@ -39,7 +46,17 @@ def decide(study: Study) -> Decision:
         made = describe(study, study.scheme_of(offer.solution), offer, None, reason)
         return Decision(made, reason, offer.since_published)
 
-    judge, on_air = Judge.of(study.readings, cell, study.options), study.scheme_on_air
+    judge = Judge.of(study.readings, cell, study.options, study.wants_margin)
+    reports = reports_of(study.demand.observed, study.moves) if study.demand.count else None
+    return replace(
+        _for_delivery(study, judge, offer),
+        verdict=observed_health(study, judge).verdict,
+        reports=reports and reports.without_charts(),
+    )
+
+
+def _for_delivery(study: Study, judge: Judge, offer: Offer) -> Decision:
+    on_air = study.scheme_on_air
     check = on_air and checked(study, judge, on_air)
     paper = None if study.held else _for_first_attempts(study, judge, offer)
     chosen, why = (None, "") if paper is None else _choose(study, judge, offer, paper)
@@ -68,8 +85,11 @@ def _for_first_attempts(study: Study, judge: Judge, offer: Offer) -> Scheme:
     """The paper's candidate, as far as the cell can take its barring factor and needs it."""
     scheme = study.scheme_of(offer.solution or study.solution_for_one_attempt)
     unbarred = scheme._replace(settings=judge.untouched.settings)
-    if "barring" in study.options.tune and rules.may_bar_for_first_attempts(
-        judge, unbarred, study.options.objective
+    calm = study.count and not study.count.congested
+    if (
+        not calm
+        and "barring" in study.options.tune
+        and rules.may_bar_for_first_attempts(judge, unbarred, study.options.objective)
     ):
         return scheme
     return unbarred
@@ -82,6 +102,14 @@ def _choose(study: Study, judge: Judge, offer: Offer, paper: Scheme) -> tuple[Ca
     if on_air and rules.stands(judge, study.demand, on_air, study.settled):
         return None, rules.NONE_BETTER
     calm = study.options.objective == "auto" and rules.suffices(judge, paper)
+    if study.count and delay_trial.has_failed(study) and study.tuned:
+        return Candidate(paper), delay_trial.FAILED
+    if study.count and on_air and study.tuned and (why := _reason_to_keep(study, judge, on_air)):
+        return (Candidate(on_air), rules.REDESCRIBED) if study.redescribed else (None, why)
+    if study.count and not study.tuned:
+        if trial := delay_trial.trial_scheme(study, judge, paper):
+            return Candidate(trial, trial=True), delay_trial.BEGUN
+        calm = not study.count.congested
     if calm and not study.tuned and (offer.solution or on_air):
         as_it_is = on_air and not offer.solution and on_air.settings.bars <= paper.settings.bars
         if not as_it_is:
@@ -94,6 +122,8 @@ def _choose(study: Study, judge: Judge, offer: Offer, paper: Scheme) -> tuple[Ca
         else best_for_delivery(study, judge, paper)
     )
     action, why = rules.settings_verdict(rules.replayed(judge, study.demand, best.scheme, on_air, calm))
+    if not calm and (on_air is None or action is rules.Action.PUBLISH):
+        why = "; ".join(filter(None, [why, deadline_advice(study, judge, best.scheme)]))
     if on_air is None:
         return best, why
     if action is rules.Action.KEEP:
@@ -105,6 +135,18 @@ def _choose(study: Study, judge: Judge, offer: Offer, paper: Scheme) -> tuple[Ca
     if study.redescribed:
         return Candidate(on_air), rules.REDESCRIBED
     return None, why if action is rules.Action.KEEP else rules.NONE_BETTER
+
+
+def _reason_to_keep(study: Study, judge: Judge, on_air: Scheme) -> str:
+    """Why the count leaves a tuned version as it is; empty if a search should decide."""
+    assert study.demand and study.count and study.current
+    if rules.current_harms(judge, study.demand, on_air):
+        return ""
+    if not study.count.congested:
+        return "the count shows no congestion, so the settings stay"
+    if study.current_is_observed and study.demand.observed[-1].uptake < 1:
+        return "the send delays stay, since many devices have yet to take them"
+    return ""
 
 
 def _reason(study: Study, offer: Offer, paper: Scheme, chosen: Scheme, delivery: Delivery, why: str) -> str:

@@ -1,16 +1,20 @@
 """What a version should deliver, and whether the traffic that came after it agrees."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from corra.decide import delay_trial
 from corra.decide.candidates import Candidate
 from corra.decide.holdout import Judge
-from corra.decide.rules import half_taken
+from corra.decide.measured import shortfall_of
 from corra.decide.study import Study
-from corra.demand.verdict import health_of, range_of
+from corra.demand.verdict import Health, counted_health, health_of, range_of
 from corra.estimate.segments import LEAD_IN
 from corra.estimate.traffic import busiest
 from corra.events.table import ANONYMOUS
 from corra.procedure.figures import Figures, Replays, delays_s
+from corra.procedure.headroom import headroom_range
 from corra.procedure.replay import GAVE_UP, Scheme, replay
 from corra.store.configuration import Access, Delivery, GroupDelivery, Storm
 from corra.store.status import Check
@@ -32,12 +36,13 @@ def delivery_of(study: Study, judge: Judge, candidate: Candidate, tuned: bool) -
     assert study.demand
     scheme, figures = candidate.scheme, judge.lately if candidate.held_out else judge.whole
     others = {"without_delays": candidate.without_delays, "common_wait": candidate.common_wait}
-    others["half_uptake"] = None if scheme.delays_ms is None else half_taken(scheme)
+    others["half_uptake"] = None if scheme.delays_ms is None else scheme.taken_by(0.5)
     storm, served = worst_storm(study, judge, scheme) if tuned else (None, judge.likeliest.ticks)
-    health = health_of(study.demand, judge.whole.untouched, figures(judge.untouched))
+    health, untouched = _untouched_health(study, judge, figures), _access(figures(judge.untouched))
+    untouched = untouched.model_copy(update={"delivered": float(np.clip(untouched.delivered, *health.range))})
     return Delivery(
         **dict(_access(figures(scheme))),
-        **{f"untouched_{name}": value for name, value in _access(figures(judge.untouched))},
+        **{f"untouched_{name}": value for name, value in untouched},
         **{name: _access(figures(other)) for name, other in others.items() if other},
         verdict=health.verdict,
         verdict_reason=health.why,
@@ -51,7 +56,47 @@ def delivery_of(study: Study, judge: Judge, candidate: Candidate, tuned: bool) -
         estimated=study.demand.log is not None,
         peak_served=_peak(judge, served),
         storm=storm,
+        untouched_measured=health.measured,
+        downlink_load=round(judge.whole(scheme).downlink_load, 3) or None,
+        margin=headroom_range(judge.whole, scheme)
+        if scheme.delays_ms is not None and not study.demand.doubts
+        else None,
+        trial="running" if candidate.trial else "failed" if delay_trial.has_failed(study) else None,
     )
+
+
+def observed_health(study: Study, judge: Judge) -> Health:
+    """The cell's verdict under the settings that its latest events came under.
+
+    Without a count, the latest storms count too unless the whole window is plainly healthy.
+    """
+    assert study.demand
+    if study.count:
+        return counted_health(study.count)
+    scheme = study.observed_scheme
+    health = health_of(study.demand, judge.whole(scheme))
+    return (
+        health
+        if health.verdict == "healthy"
+        else health_of(study.demand, judge.whole(scheme), judge.lately(scheme))
+    )
+
+
+def _untouched_health(study: Study, judge: Judge, figures: Callable[[Scheme], Figures]) -> Health:
+    """From the latest count of the untouched cell, or from the version once that has left the window."""
+    assert study.demand
+    promised = study.current and study.current.evidence.delivery
+    if study.count and (counts := [each.count for each in study.demand.observed if each.epoch.untouched]):
+        return counted_health(counts[-1])
+    if (
+        study.count
+        and promised
+        and promised.untouched_measured
+        and promised.verdict
+        and promised.untouched_range
+    ):
+        return Health(promised.verdict, promised.untouched_range, promised.verdict_reason, measured=True)
+    return health_of(study.demand, judge.whole.untouched, figures(judge.untouched))
 
 
 def by_group(replays: Replays, scheme: Scheme) -> dict[str, GroupDelivery]:
@@ -82,16 +127,20 @@ def by_group(replays: Replays, scheme: Scheme) -> dict[str, GroupDelivery]:
 
 def in_words(delivery: Delivery) -> str:
     """The delivered share, how far to trust it, and who pays for it."""
-    text = f"{delivery.delivered_text} of wake-ups get through within {delivery.deadline_text}"
+    text = (
+        f"{delivery.delivered_text} of wake-ups are predicted to get through within {delivery.deadline_text}"
+    )
     if delivery.tuned or abs(delivery.delivered - delivery.untouched_delivered) >= 0.001:
-        text += f", against {delivery.untouched_text} in the untouched cell"
+        measured = " measured" * delivery.untouched_measured
+        text += f", against {delivery.untouched_text}{measured} in the untouched cell"
     if delivery.tuned:
         text += " (held out)" if delivery.held_out else " (not held out)"
     for name, group in delivery.groups.items():
         if len(delivery.groups) > 1 and group.untouched_delivered - group.delivered > _NOTABLE_COST:
             before, after = share_text(group.untouched_delivered), share_text(group.delivered)
             text += f"; the group {name!r} falls from {before} to {after}"
-    if delivery.estimated:
+    text += "".join(f"; {each}" for each in delivery.cautions)
+    if delivery.estimated and not delivery.untouched_measured:
         text += "; the demand is an estimate from a log of served accesses"
     return (
         f"{text}; whether the cell is healthy is unknown: {delivery.verdict_reason}"
@@ -104,6 +153,8 @@ def checked(study: Study, judge: Judge, on_air: Scheme) -> Check | None:
     """The current version's promise beside the traffic that came under it, if any has."""
     assert study.demand and study.current
     promised, log, traffic = study.current.evidence.delivery, study.demand.log, judge.likeliest
+    if study.count and promised and study.current_is_observed:
+        return _counted_check(study, promised)
     since = -(-study.on_air_since_ns // traffic.tick_ns)
     fresh = (judge.segments.stops > since) & (judge.segments.sizes > 0)
     if promised is None or not fresh.any() or (log and log.ticks[-1] < since):
@@ -126,6 +177,23 @@ def checked(study: Study, judge: Judge, on_air: Scheme) -> Check | None:
         predicted_peak=promised.peak_served,
         logged_peak=logged,
         parted=parted,
+    )
+
+
+def _counted_check(study: Study, promised: Delivery) -> Check:
+    assert study.demand and study.current
+    observed = study.demand.observed
+    health, reason = counted_health(observed[-1].count), shortfall_of(observed[-1], observed[0].count)
+    return Check(
+        version=study.current.version,
+        predicted_delivered=promised.delivered,
+        delivered=health.range[0],
+        range=health.range,
+        predicted_peak=promised.peak_served,
+        logged_peak=None,
+        parted=reason is not None,
+        measured=True,
+        reason=reason,
     )
 
 

@@ -14,8 +14,8 @@ from corra.procedure.replay import Scheme
 from corra.radio.cell import Cell
 from corra.support.kernels import Mask
 
-HEADROOM = 1.15
-"""A scheme has room if it also stands this many times the load."""
+HEADROOM, MARGIN = 1.15, 2.0
+"""A scheme has room if it also stands this many times the load: a known load, and an uncertain one."""
 
 _JUDGED = 200_000
 """Wake-ups that judge a scheme. Less traffic is replayed more often."""
@@ -31,12 +31,17 @@ class Judge:
     whole: Replays
     """Gives a scheme's figures on the whole window."""
     holdout: float
+    room: float = HEADROOM
 
     @classmethod
-    def of(cls, readings: Sequence[Traffic], cell: Cell, options: Options) -> "Judge":
+    def of(cls, readings: Sequence[Traffic], cell: Cell, options: Options, margin: bool = False) -> "Judge":
         """With random numbers that no search has met."""
         count = min(_MOST_REPLAYS, -(-_JUDGED // sum(map(len, readings))))
-        return cls(Replays(readings, cell, options.seeds("judge", count)), options.holdout)
+        return cls(
+            Replays(readings, cell, options.seeds("judge", count)),
+            options.holdout,
+            MARGIN if margin else HEADROOM,
+        )
 
     @property
     def untouched(self) -> Scheme:
@@ -77,5 +82,9 @@ class Judge:
     @cached_property
     def busier(self) -> Replays:
         """Gives a scheme's figures under more load, and with half of the capture that was estimated."""
-        harder = [replace(grown(each, HEADROOM), capture=each.capture / 2) for each in self.whole.readings]
-        return replace(self.whole, readings=harder)
+        harder = [replace(grown(each, self.room), capture=each.capture / 2) for each in self.whole.readings]
+        return replace(
+            self.whole,
+            readings=harder,
+            seeds=self.whole.seeds[: -(-len(self.whole.seeds) // round(self.room))],
+        )

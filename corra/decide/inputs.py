@@ -50,7 +50,11 @@ def study_of(
         lacking = f"--period, since a slot over {to_text(LONGEST_PERIOD_NS)} is not taken for one"
         raise InputError(f"cell {name!r}: {wanted} {'a trace with times' if model else lacking}")
     since_ns, current = history[-1] if history else (0, None)
-    return Study(activity, options, lists, current, held, demand, since_ns)
+    last_ns = activity.stop * activity.slot_ns - 1 if isinstance(cell, Activity) else cell.times_ns.max()
+    observed = [version for since_ns, version in history if since_ns <= last_ns]
+    return Study(
+        activity, options, lists, current, held, demand, since_ns, observed[-1] if observed else None
+    )
 
 
 def _warn_of_blurred_slots(events: Events, options: Options) -> None:
@@ -97,6 +101,7 @@ def read_demand(
         lists.counters_of(name),
         budget,
         seed,
+        lists.network,
     )
     notices = list(demand.notices)
     if isinstance(data, Events):

@@ -13,6 +13,7 @@ import numpy as np
 from corra.decide.holdout import Judge
 from corra.demand.readings import Demand
 from corra.evaluate.gate import Comparison
+from corra.procedure.downlink import SAFE_LOAD
 from corra.procedure.figures import ENOUGH, NEAR_TIE, Figures
 from corra.procedure.replay import Scheme
 from corra.support.kernels import Ints, Mask
@@ -175,10 +176,10 @@ def settings_verdict(found: Replayed) -> Verdict:
 
 def stands(judge: Judge, demand: Demand, on_air: Scheme, settled: bool) -> bool:
     """A version stays on the very demand that it was made from, where only luck could give another."""
-    return settled and not _current_harms(judge, demand, on_air)
+    return settled and not current_harms(judge, demand, on_air)
 
 
-def _current_harms(judge: Judge, demand: Demand, on_air: Scheme) -> bool:
+def current_harms(judge: Judge, demand: Demand, on_air: Scheme) -> bool:
     """Whether a version is clearly below the untouched cell, or takes too much from a protected group."""
     figures, untouched = judge.whole(on_air), judge.whole.untouched
     below = _known(demand) and figures.clearly_below(untouched)
@@ -186,7 +187,7 @@ def _current_harms(judge: Judge, demand: Demand, on_air: Scheme) -> bool:
 
 
 def _known(demand: Demand) -> bool:
-    return not demand.doubts and all(each.measured for each in demand.explanations)
+    return not demand.doubts and demand.shows_untouched
 
 
 def replayed(judge: Judge, demand: Demand, new: Scheme, on_air: Scheme | None, calm: bool) -> Replayed:
@@ -197,8 +198,8 @@ def replayed(judge: Judge, demand: Demand, new: Scheme, on_air: Scheme | None, c
     needs_room = looser and (calm or demand.log is not None)
     return Replayed(
         has_version=True,
-        current_harms=_current_harms(judge, demand, on_air),
-        needless=_needless(judge, new, on_air),
+        current_harms=current_harms(judge, demand, on_air),
+        needless=_needless(judge, new, on_air) or _delays_work(judge, new, on_air),
         looser=looser,
         has_room=not needs_room or (_known(demand) and _has_room(judge, new, on_air)),
         calm=calm,
@@ -269,7 +270,8 @@ def suffices(judge: Judge, scheme: Scheme) -> bool:
 
 def may_be_calm(judge: Judge) -> bool:
     """Whether one of several readings needs nothing. Barring and delays might then be in vain."""
-    return len(judge.whole.readings) > 1 and judge.whole.untouched.range[1] >= ENOUGH
+    readings = judge.whole.untouched.readings
+    return len(readings) > 1 and max(each.range[0] for each in readings) >= ENOUGH
 
 
 def worth_a_probe(judge: Judge) -> bool:
@@ -311,17 +313,19 @@ def reassigned(judge: Judge, on_air: Scheme, assignment: Ints | None) -> Scheme:
     )
 
 
-def half_taken(scheme: Scheme) -> Scheme:
-    """A scheme while a random half of the devices have yet to take their send delays."""
-    assert scheme.delays_ms is not None
-    taken = np.random.default_rng(0).random(len(scheme.delays_ms)) < 0.5
-    return scheme._replace(delays_ms=scheme.delays_ms * taken[:, None])
-
-
 def worth_delays(judge: Judge, delayed: Scheme, plain: Scheme) -> bool:
     """Whether delays clearly beat the cell's own settings, and do no harm while they are handed out."""
-    gains = delayed.delays_ms is not None and better_lately(judge, delayed, plain)
-    return gains and not judge.whole(half_taken(delayed)).clearly_below(judge.whole.untouched)
+    relief = judge.whole(delayed).range[0] - judge.whole(plain).range[0] > _CLEAR_GAIN
+    full = judge.whole(plain).downlink_load > SAFE_LOAD
+    gains = delayed.delays_ms is not None and (better_lately(judge, delayed, plain) or (full and relief))
+    return gains and not judge.whole(delayed.taken_by(0.5)).clearly_below(judge.whole.untouched)
+
+
+def worth_a_change_to_the_cell(judge: Judge, both: Scheme, delays_alone: Scheme) -> bool:
+    """Whether changing the cell's settings too makes the likeliest reading healthy, or gains a point."""
+    ours, theirs = judge.whole(both), judge.whole(delays_alone)
+    rescues = theirs.readings[0].delivered < ENOUGH and clearly_beats(ours.readings[0], theirs.readings[0])
+    return rescues or ours.delivered - theirs.delivered > _CLEAR_GAIN
 
 
 def beats_common_wait(judge: Judge, own_delays: Scheme, common_wait: Scheme) -> bool:
@@ -337,17 +341,14 @@ def on_the_edge(judge: Judge, scheme: Scheme) -> bool:
     return judge.whole(scheme).delivered - judge.busier(scheme).delivered > _EDGE
 
 
-def room_is_cheap(judge: Judge, demand: Demand, roomy: Scheme, tight: Scheme) -> bool:
-    """Whether a scheme for a larger fleet costs today's no deliveries, and little time.
-
-    Where the storm's size and width are themselves estimates, room is worth any time within the deadline.
-    """
+def room_is_cheap(judge: Judge, roomy: Scheme, tight: Scheme) -> bool:
+    """Whether a scheme for a larger fleet costs today's no deliveries, and little time."""
     ours, theirs = judge.whole(roomy), judge.whole(tight)
     return (
         roomy.delays_ms is not None
         and roomy.settings.bars <= tight.settings.bars
         and ours.delivered >= theirs.delivered - NEAR_TIE
-        and (hides_times(demand) or ours.mean_delay_s <= _PRICE_OF_ROOM * theirs.mean_delay_s)
+        and ours.mean_delay_s <= _PRICE_OF_ROOM * theirs.mean_delay_s
     )
 
 
@@ -369,6 +370,12 @@ def hides_times(demand: Demand) -> bool:
 
 def _clearly_sooner(one: Figures, other: Figures) -> bool:
     return other.mean_delay_s - one.mean_delay_s > max(_CLEAR_DELAY_S, _CLEAR_SHARE * other.mean_delay_s)
+
+
+def _delays_work(judge: Judge, new: Scheme, on_air: Scheme) -> bool:
+    """Whether new send delays would replace the current ones for a gain of under a point."""
+    gains = (each(new).delivered - each(on_air).delivered for each in (judge.whole, judge.lately))
+    return new.delays_ms is not None and on_air.delays_ms is not None and max(gains) < _CLEAR_GAIN
 
 
 def _needless(judge: Judge, new: Scheme, on_air: Scheme) -> bool:

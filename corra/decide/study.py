@@ -11,6 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from corra.count.arrivals import Moves, moves_of
+from corra.count.causes import Count
 from corra.decide.assignments import to_scheme, to_solution
 from corra.demand.readings import Demand
 from corra.estimate.roster import Roster, roster_of
@@ -51,6 +53,28 @@ class Study:
     """What to replay; ``None`` if only first attempts count."""
     on_air_since_ns: int = 0
     """The events from this time on came under the current version."""
+    last_observed: Configuration | None = None
+    """The version under which the latest events came; ``None`` for the untouched cell."""
+
+    @property
+    def current_is_observed(self) -> bool:
+        """Whether any event came under the current version."""
+        return self.last_observed is self.current
+
+    @property
+    def count(self) -> Count | None:
+        """The latest count, unless the question is about a larger fleet than the one that was counted."""
+        return self.demand.count if self.demand and self.options.fleet_factor == 1 else None
+
+    @cached_property
+    def moves(self) -> Moves:
+        """Which of the roster's devices have moved."""
+        return moves_of(self.activity.cell_id, self.roster.ids, self.lists.network)
+
+    @property
+    def wants_margin(self) -> bool:
+        """Whether the demand or the cell's capacity is too uncertain for the shortest delays that work."""
+        return bool(self.demand and self.demand.log) or self.options.radio in ("nb-iot", "lte-m")
 
     @cached_property
     def roster(self) -> Roster:
@@ -184,6 +208,15 @@ class Study:
         if self.current is None or self.current.preambles != self.options.preambles:
             return None
         return to_scheme(self.current, self.roster, self.own_settings)
+
+    @cached_property
+    def observed_scheme(self) -> Scheme:
+        """What was on air for the latest events."""
+        if self.current_is_observed and self.scheme_on_air:
+            return self.scheme_on_air
+        if self.last_observed is None or self.last_observed.preambles != self.options.preambles:
+            return Scheme(self.own_settings)
+        return to_scheme(self.last_observed, self.roster, self.own_settings)
 
     def scheme_of(self, solution: Solution) -> Scheme:
         """A solution for first attempts, in the cell as it is."""

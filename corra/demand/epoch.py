@@ -22,6 +22,15 @@ class Epoch:
     cell: Cell
     settings: CellSettings
     send_delays: Mapping[str, tuple[int, int]] | None = None
+    version: int | None = None
+    predicted: tuple[float, float] | None = None
+    """The least and the most that the version was to deliver."""
+
+    @property
+    def untouched(self) -> bool:
+        """Whether corra had set nothing but fixed preambles."""
+        ours, own = (each._replace(barring_time_ns=0) for each in (self.settings, self.cell.own))
+        return ours == own and not self.send_delays
 
     def scheme(self, roster: Roster) -> Scheme:
         """Fixed preambles are left out: they change first attempts, and hardly a storm's log."""

@@ -1,16 +1,12 @@
 """What explains a recurring storm: the crowds that fit it, and whether the log may be all there was."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
-from operator import attrgetter
 
 import numpy as np
 
 from corra.demand.crowd import Members, members_of
-from corra.demand.due import Due, due_in
 from corra.demand.heard import CALM_RATIO, Heard
 from corra.demand.likeness import Witness, draws_for, observed_shape_ns
 from corra.demand.log import EXAMINED, Log, Series
@@ -77,13 +73,9 @@ class Explanation:
 
 
 def explain(log: Log, heard: Heard) -> list[Explanation]:
-    """Explain every series. The largest that the same kinds make in successive epochs are one crowd."""
-    largest, smaller, found = defaultdict(list), [], []
-    for epoch in log.series:
-        for kinds, (first, *rest) in groupby(epoch, attrgetter("kinds")):
-            largest[kinds].append(first)
-            smaller += [[each] for each in rest]
-    for chain in (*largest.values(), *smaller):
+    """Explain every series. The largest of successive epochs are taken to be one crowd."""
+    largest, found = [epoch[0] for epoch in log.series if epoch], []
+    for chain in (largest, *([each] for epoch in log.series for each in epoch[1:])):
         while chain:  # As far back as one crowd fits.
             for count in range(min(len(chain), _MOST_EPOCHS), 0, -1):
                 explanation = _Storms(log, heard, chain[-count:]).explained()
@@ -146,11 +138,6 @@ class _Storms:
     @cached_property
     def _objection(self) -> tuple[str, float]:
         """Why the log cannot be the demand, and how little of it the log may then be."""
-        for series, accesses, due in zip(self.series, self._accesses, self._dues, strict=True):
-            if due and accesses < due.least - 2 * np.sqrt(due.least / len(series.storms)):
-                return "reports that the fleet table expects are missing", accesses / min(
-                    due.most, 1.1 * due.least
-                )
         for series in self.series:
             if (share := self.heard.share_sent(series)) < 1:
                 return f"the cell heard {1 / share:.1f} preambles or more for each access", share
@@ -185,13 +172,10 @@ class _Storms:
     @property
     def _plainly_whole(self) -> bool:
         """Whether hardly any access is missing, and the storm is seen to be far from choking the cell."""
-        series, (traffic, _), due = self.series[-1], self._as_logged[-1], self._dues[-1]
+        series, (traffic, _) = self.series[-1], self._as_logged[-1]
         heard = self.heard.per_access(series)
-        counted = self._recur or (
-            due and due.most < np.inf and self._accesses[-1] >= (1 - _SAME_DEVICES) * due.most
-        )
         resolved = self._shape(series)[0] > 2 * self.log.step_ns
-        if not ((heard and heard[1] <= CALM_RATIO) or (counted and resolved)):
+        if not ((heard and heard[1] <= CALM_RATIO) or (self._recur and resolved)):
             return False
         return self._delivered(grown(traffic, _AT_CAPACITY), Scheme(series.epoch.cell.own), series) >= ENOUGH
 
@@ -211,14 +195,9 @@ class _Storms:
         return [max(1.0, float(np.mean(list(map(len, self._rows[each]))))) for each in self.series]
 
     @cached_property
-    def _dues(self) -> list[Due | None]:
-        return [due_in(self.log, each) for each in self.series]
-
-    @cached_property
     def _devices(self) -> Ints:
         logged = [self.log.events.devices[rows] for each in self.series for rows in self._rows[each]]
-        due = [each.devices for each in self._dues if each]
-        return np.setdiff1d(np.concatenate(due or logged), [ANONYMOUS]).astype(np.int32)
+        return np.setdiff1d(np.concatenate(logged), [ANONYMOUS]).astype(np.int32)
 
     @property
     def _wake_once(self) -> bool:
@@ -229,12 +208,8 @@ class _Storms:
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:
-        least, due = max(self._accesses), self._dues[-1]
-        most = max(_LARGEST[0] * least, min(_LARGEST[1] * least, _LARGE_ENOUGH))
-        if due is None:
-            return least, most
-        least = max(least, due.least)
-        return least, max(least, due.most if due.most < np.inf else most)
+        least = max(self._accesses)
+        return least, max(_LARGEST[0] * least, min(_LARGEST[1] * least, _LARGE_ENOUGH))
 
     def _shape(self, series: Series) -> np.ndarray:
         times, step_ns = self.log.events.times_ns, self.log.step_ns
@@ -244,14 +219,13 @@ class _Storms:
     @property
     def _witnesses(self) -> list[Witness]:
         log, most = self.log, round(self._bounds[1]) + 1
-        sized = most <= _CHANGED * self._bounds[0]
         return [
             Witness(
                 series.epoch.cell,
                 series.epoch.scheme(log.roster),
                 [
                     members_in(log, series.storms[-1], series, self._devices, most, draw)[0]
-                    for draw in range(draws_for(accesses, sized))
+                    for draw in range(draws_for(accesses))
                 ],
                 len(self._rows[series]),
                 accesses,
@@ -260,7 +234,6 @@ class _Storms:
                 not (log.marks[self._rows[series][-1]] & AT_CELL).all(),
                 turnover,
                 self.heard.per_access(series),
-                sized,
             )
             for series, accesses, turnover in zip(self.series, self._accesses, self._turnovers, strict=True)
         ]

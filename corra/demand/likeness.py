@@ -30,7 +30,6 @@ _BLUR_NS = 0.05e9
 _BLUR_STEPS = 0.3
 """Differences in time that are small beside this, and this share of the log's step, count for little."""
 _ENOUGH_ACCESSES, _MOST_COPIES, _MOST_TIMES = 400, 8, 1500
-_CLOSER = 8
 _APART_NS = 86_400 * SECOND_NS + 123_456_789
 """Copies of a small crowd are replayed this far apart, which puts each at another point of the period."""
 _LUCK = np.random.default_rng(0).random((2, _MOST_TIMES))
@@ -53,14 +52,12 @@ class Witness:
     turnover: Turnover | None
     heard: tuple[float, float] | None
     """The least and the most preambles for each access."""
-    sized: bool
-    """Whether the crowd's size is known. Its share then follows from the count, which is matched closely."""
     shaped: bool = True
     """False if only its greatest turnover counts, and its length, to which a long lag may have added."""
 
     def mismatch(self, crowd: Crowd) -> tuple[float, float]:
         """How far the crowd's log is from this one, and the share of the crowd that gets through."""
-        care, copies = _CLOSER if self.sized else 1, len(self.members)
+        copies = len(self.members)
         traffic = joined([each.waking(crowd, copy * _APART_NS) for copy, each in enumerate(self.members)])
         result = replay(traffic, self.scheme, self.cell, crowd.size, self.heard is not None)
         served = result.served.reshape(copies, -1)
@@ -69,7 +66,7 @@ class Witness:
         share, chance = count / through.size, np.sqrt(1 / (self.accesses * self.storms) + 1 / max(1, count))
         if count < 4 * copies or not through.any(axis=1).all():
             return np.inf, share
-        allowed = _COUNT_SHARE / care + (1.5 if self.sized else 2) * chance * np.sqrt(1 - share)
+        allowed = _COUNT_SHARE + 2 * chance * np.sqrt(1 - share)
         misses = [abs(np.log(count / copies / self.accesses)) / allowed]
         logs = [(row[row != GAVE_UP] - row.max()) * float(traffic.tick_ns) for row in served]
         misses.append(self._shape_miss(logs, chance))
@@ -115,9 +112,9 @@ class Witness:
         return float(max(miss, miss**2))
 
 
-def draws_for(accesses: float, sized: bool) -> int:
+def draws_for(accesses: float) -> int:
     """How many draws of a crowd it takes to judge it by a storm of so many accesses."""
-    return int(np.clip((_CLOSER if sized else 1) * _ENOUGH_ACCESSES // max(1, accesses), 1, _MOST_COPIES))
+    return int(np.clip(_ENOUGH_ACCESSES // max(1, accesses), 1, _MOST_COPIES))
 
 
 def observed_shape_ns(times_ns: Longs, step_ns: int) -> Floats:

@@ -1,6 +1,5 @@
 """A log of what got through: its events in order, its epochs, and the series of storms in each."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,8 +21,6 @@ _FAINT = 8
 _LIKELY, _UNLIKELY = 20, 0.05
 EXAMINED = 6
 """The latest so many storms of a series are measured."""
-SHOWS = 0.1
-"""A group takes part in a storm that has this share of its largest turnout."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +29,6 @@ class Series:
 
     epoch: Epoch
     storms: list[Storm]
-    kinds: tuple[int, ...] = ()
-    """The kinds of periodic reports that make them. A choked cell logs alike for crowds of any size."""
 
 
 @dataclass(frozen=True)
@@ -70,17 +65,11 @@ class Log:
 
     @cached_property
     def series(self) -> list[list[Series]]:
-        """For each epoch, its series. Of those that the same kinds make, the largest comes first."""
-        found = []
-        for epoch, storms in zip(self.epochs, self._storms_by_epoch, strict=True):
-            found.append(
-                [
-                    Series(epoch, each, kinds)
-                    for kinds, alike in self._by_kinds(storms).items()
-                    for each in in_series(alike)[: 1 if self.look_closely else None]
-                ]
-            )
-        return found
+        """For each epoch, its series, the largest first."""
+        return [
+            [Series(epoch, each) for each in in_series(storms)[: 1 if self.look_closely else None]]
+            for epoch, storms in zip(self.epochs, self._storms_by_epoch, strict=True)
+        ]
 
     @cached_property
     def bystanders(self) -> Mask:
@@ -91,40 +80,6 @@ class Log:
             for series in () if epoch.holds_back else in_series(storms):
                 rows = [np.arange(each.first, each.stop) for each in series[-EXAMINED:]]
                 found[bystanders_in(self.events, rows, reach_ns)] = True
-        return found
-
-    @cached_property
-    def kinds(self) -> tuple[Longs, Longs]:
-        """Each device's kind, or −1 if it has no period; and each kind's period.
-
-        Devices of one kind have the same period and group, and are all bystanders or none.
-        """
-        every_ns = self.roster.column("every_ns", np.int64(0))
-        kinds, periodic = np.full(len(every_ns), -1), every_ns > 0
-        if not periodic.any():
-            return kinds, every_ns[:0]
-        traits = np.stack([every_ns, self.roster.groups, self.bystanders])[:, periodic]
-        distinct, kind = np.unique(traits, axis=1, return_inverse=True)
-        kinds[periodic] = kind.ravel()
-        return kinds, distinct[0]
-
-    def turnout(self, rows: slice | Longs) -> Longs:
-        """How many of these events each kind has."""
-        kinds, every_ns = self.kinds
-        return np.bincount(kinds[self.events.devices[rows]] + 1, minlength=len(every_ns) + 1)[1:]
-
-    def turnout_in(self, storm: Storm) -> Longs:
-        """The same for a storm, without its bystanders."""
-        rows = np.arange(storm.first, storm.stop)
-        return self.turnout(rows[~self.bystanders[self.events.devices[rows]]])
-
-    def _by_kinds(self, storms: Sequence[Storm]) -> dict[tuple[int, ...], list[Storm]]:
-        if len(self.kinds[1]) < 2 or not storms:
-            return {(): list(storms)}
-        turnout, found = np.array([self.turnout_in(each) for each in storms]), defaultdict(list)
-        notable = (turnout > SHOWS * np.array([[each.size] for each in storms])).any(axis=0)
-        for storm, shows in zip(storms, notable & (turnout > SHOWS * turnout.max(axis=0)), strict=True):
-            found[tuple(np.flatnonzero(shows).tolist())].append(storm)
         return found
 
     @cached_property

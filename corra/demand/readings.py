@@ -1,8 +1,9 @@
 """When the devices woke, as far as their events tell.
 
 Events whose times are wake-ups are the demand. A log of what got through lacks the accesses that were lost,
-and shows the others late. Several demands may then fit it, and each is a reading: the log with its waits
-undone, or the log with a crowd in place of each storm.
+and shows the others late. Several demands may then fit it, and each is called a reading. With a register,
+the readings are the scenarios that reproduce the count. Without one, they are the log with its waits undone,
+or the log with a crowd in place of each storm.
 """
 
 from collections.abc import Sequence
@@ -10,24 +11,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from corra.count.arrivals import arrivals_of
+from corra.count.causes import CONGESTION, UNEXPLAINED, Count
+from corra.count.timing import label_length_ns, waves_in
 from corra.demand.contradictions import contradiction
-from corra.demand.due import share_reported
 from corra.demand.epoch import Epoch
 from corra.demand.explain import NEARLY_WHOLE, Explanation, explain, members_in
 from corra.demand.heard import Heard
 from corra.demand.log import Log, log_of
+from corra.demand.observed import Observed, count_by_version, fits_of, with_congestion
+from corra.demand.scenarios import missing_near, storms_of
 from corra.demand.search import Fit
 from corra.demand.undo_waits import woke_at
 from corra.estimate.roster import Roster
-from corra.estimate.segments import WINDOW_BUDGET, sample_window
+from corra.estimate.segments import WINDOW_BUDGET, Sample, sample_window
 from corra.estimate.slots import Activity
 from corra.estimate.traffic import Traffic, joined, resolution_ns
 from corra.events.counters import Counters
 from corra.events.marks import AT_CORE, EXTRA, FAILED, SERVED, Marks
+from corra.events.network import Network
 from corra.events.table import Events
 from corra.procedure.replay import GAVE_UP, replay
 from corra.radio.cell import Cell
-from corra.support.durations import to_text
+from corra.support.durations import SECOND_NS, to_text
 
 Choice = tuple[Fit | None, ...]
 """A reading: for each explanation one of its crowds, or ``None`` for the log itself."""
@@ -48,10 +54,26 @@ class Demand:
     least_share: float = 1.0
     """The share of the demand that the readings may be, given those."""
     notices: Sequence[str] = ()
-    counted: bool = False
-    """Whether it is known how many preambles the cell heard."""
+    has_counters: bool = False
     looked_closely: bool = False
     """Whether faint storms count too, since other evidence says that accesses are missing."""
+
+    observed: Sequence[Observed] = ()
+    """The count under each version, if a register says what was due."""
+    label_ns: int | None = None
+    """The length of the intervals that the times label, if that is all they do."""
+
+    @property
+    def count(self) -> Count | None:
+        """The latest count of the reports that got through. A log of wake-ups cannot give one."""
+        return self.observed[-1].count if self.observed and self.log is not None else None
+
+    @property
+    def shows_untouched(self) -> bool:
+        """Whether the log shows the storms as they would be without any waits."""
+        if self.count:
+            return not all(each.epoch.holds_back for each in self.observed)
+        return all(each.measured for each in self.explanations)
 
     @property
     def likeliest(self) -> Traffic:
@@ -60,6 +82,9 @@ class Demand:
     @property
     def unseen(self) -> tuple[float, float]:
         """The share of the likeliest storms that the log lacks: at most, and under the latest settings."""
+        if self.count:
+            lost = [1 - each.count.delivered[0] if each.count.congested else 0.0 for each in self.observed]
+            return max(lost), lost[-1]
         shares = [
             (each.series[-1].epoch.since_ns, _unseen(each, 0), _unseen(each, -1))
             for each in self.explanations
@@ -80,54 +105,156 @@ def demand_of(
     counters: Counters | None = None,
     budget: int = WINDOW_BUDGET,
     seed: int = 0,
+    network: Network | None = None,
 ) -> Demand:
     """The demand behind a window's events, for replays in ``cell``. ``activity`` is the events in slots."""
+    observed = []
+    if roster.every_ns.any():
+        arrivals = arrivals_of(events, roster.ids, network)
+        observed = count_by_version(arrivals, roster, epochs, network.span_ns if network else None)
+    window = _Window(events, activity, roster, cell, epochs, counters, budget, seed)
     if not any_served(events.marks):
-        sample = sample_window(events, activity, roster, cell.tick_ns, budget, seed)
-        doubts = _signs_of_arrivals(events, roster, epochs, counters)
+        return window.of_wake_ups(observed)
+    return window.from_count(observed) if observed else window.from_log()
+
+
+@dataclass(frozen=True)
+class _Window:
+    """A cell's events, and all that helps to read them."""
+
+    events: Events
+    activity: Activity
+    roster: Roster
+    cell: Cell
+    epochs: Sequence[Epoch]
+    counters: Counters | None
+    budget: int
+    seed: int
+
+    def of_wake_ups(self, observed: Sequence[Observed]) -> Demand:
+        sample, doubts = self._sample(1), self._signs_of_arrivals(observed)
         signs = list(doubts) or ["its times are taken as wake-ups, so the counters are only a check"] * bool(
-            counters
+            self.counters
         )
         return Demand(
             sample.weighted([sample.traffic]),
             doubts=list(doubts),
             least_share=min(doubts.values(), default=1.0),
-            notices=_of_coarse_times(events, cell) + [f"{sign}; {IF_ARRIVALS}" for sign in signs],
+            notices=_of_coarse_times(self.events, self.cell) + [f"{sign}; {IF_ARRIVALS}" for sign in signs],
+            observed=observed,
         )
-    assert events.marks is not None
-    log, notices = _as_described(log_of(events, events.marks & SERVED > 0, roster, epochs), cell)
-    heard = Heard(log, counters)
-    if not log.storms and min(heard.share_explained, share_reported(log)) < 1:
-        log = replace(log, look_closely=True)
-        heard = Heard(log, counters)
-    explanations = explain(log, heard)
-    choices = _choices(explanations)
-    growth = max((each.sizes[1] / each.accesses for each in explanations), default=1.0)
-    sample = sample_window(
-        events, activity, roster, cell.tick_ns, round(budget / max(1, growth * len(choices) / 2)), seed
-    )
-    served = sample.traffic.marks & SERVED > 0
-    logged = sample.traffic.select(served & (sample.traffic.marks & FAILED == 0))
-    if not len(logged):  # Nothing but preambles that got no further.
-        doubt = "the log has preambles, but no access that got through"
-        return Demand(sample.weighted([sample.traffic]), doubts=[doubt], least_share=0.0, notices=notices)
-    readings = [
-        joined([_reading(log, logged, explanations, each), sample.traffic.select(~served)])
-        for each in choices
-    ]
-    doubts = _doubts(log, heard, explanations)
-    counted = any(heard.per_access(each.series[-1]) for each in explanations)
-    least_share = min(doubts.values(), default=1.0)
-    return Demand(
-        sample.weighted(readings),
-        logged,
-        explanations,
-        list(doubts),
-        least_share,
-        notices + heard.notices(),
-        counted,
-        log.look_closely,
-    )
+
+    def from_count(self, observed: Sequence[Observed]) -> Demand:
+        """The logged accesses and the missing reports, in storms that reproduce the count."""
+        log, notices = _as_described(self._log, self.cell)
+        window = self
+        if label_ns := label_length_ns(log.events.times_ns, observed[-1].count.period_ns):
+            notices = [f"the times only label intervals of {to_text(label_ns)}, so they show no storm"]
+            luck = np.random.default_rng(self.seed).integers(label_ns, size=len(self.events.times_ns))
+            window = replace(self, events=replace(self.events, times_ns=self.events.times_ns + luck))
+        elif found := self._retries_in(observed):
+            window, notices = replace(self, roster=found[0]), [*notices, found[1]]
+        roster, cell, step_ns = window.roster, self.cell, label_ns or log.step_ns
+        observed = with_congestion(observed, roster, cell, step_ns)
+        counts, lost = [each.count for each in observed], (CONGESTION, UNEXPLAINED)
+        losing = [count for count in counts if count.verdict != "healthy"]
+        sample = window._sample(1 + sum(count.working for count in losing) / len(self.events.devices))
+        served = sample.traffic.marks & SERVED > 0
+        logged = sample.traffic.select(served & (sample.traffic.marks & FAILED == 0))
+        if not len(logged):
+            return replace(window.from_log(), observed=observed)
+        woke = joined(
+            [logged, *(missing_near(each, lost, logged, cell, step_ns, sample.whole) for each in losing)]
+        )
+        woke = joined(
+            [each.at(woke_at(each, epoch, np.random.default_rng(0))) for epoch, each in _by_epoch(woke, log)]
+        )
+        storms = storms_of(joined([woke, sample.traffic.select(~served)]), losing, lost, self.epochs)
+        unexplained = counts[-1].verdict == "unknown"
+        return Demand(
+            sample.weighted([storms.scenario(fit) for fit in fits_of(observed, roster, cell, step_ns)]),
+            logged,
+            doubts=["reports are missing, and no storm explains that"] * unexplained,
+            least_share=counts[-1].delivered[0] if unexplained else 1.0,
+            notices=notices + Heard(log, self.counters).notices(),
+            has_counters=self.counters is not None,
+            observed=observed,
+            label_ns=label_ns,
+        )
+
+    def from_log(self) -> Demand:
+        """The crowds whose replay would leave this log."""
+        log, notices = _as_described(self._log, self.cell)
+        heard = Heard(log, self.counters)
+        if not log.storms and heard.share_explained < 1:
+            log = replace(log, look_closely=True)
+            heard = Heard(log, self.counters)
+        explanations = explain(log, heard)
+        choices = _choices(explanations)
+        growth = max((each.sizes[1] / each.accesses for each in explanations), default=1.0)
+        sample = self._sample(growth * len(choices) / 2)
+        served = sample.traffic.marks & SERVED > 0
+        logged = sample.traffic.select(served & (sample.traffic.marks & FAILED == 0))
+        if not len(logged):  # Nothing but preambles that got no further.
+            doubt = "the log has preambles, but no access that got through"
+            return Demand(sample.weighted([sample.traffic]), doubts=[doubt], least_share=0.0, notices=notices)
+        readings = [
+            joined([_reading(log, logged, explanations, each), sample.traffic.select(~served)])
+            for each in choices
+        ]
+        doubts = _doubts(heard, explanations)
+        return Demand(
+            sample.weighted(readings),
+            logged,
+            explanations,
+            list(doubts),
+            min(doubts.values(), default=1.0),
+            notices + heard.notices(),
+            self.counters is not None or any(heard.per_access(each.series[-1]) for each in explanations),
+            log.look_closely,
+        )
+
+    @property
+    def _log(self) -> Log:
+        assert self.events.marks is not None
+        return log_of(self.events, self.events.marks & SERVED > 0, self.roster, self.epochs)
+
+    def _sample(self, growth: float) -> Sample:
+        """A part of the window that stays within the budget once it has grown by this factor."""
+        budget = round(self.budget / max(1, growth))
+        return sample_window(self.events, self.activity, self.roster, self.cell.tick_ns, budget, self.seed)
+
+    def _retries_in(self, observed: Sequence[Observed]) -> tuple[Roster, str] | None:
+        """The roster with the retries that the log shows, and a notice, if the register names none."""
+        shown = (each for each in observed if not each.epoch.holds_back and each.count.verdict != "healthy")
+        silent = (self.roster.column("retries", -1) < 0).all()
+        if not silent or not (waves := next(filter(None, (waves_in(each.count) for each in shown)), None)):
+            return None
+        pause_ns = max(SECOND_NS, waves.distance_ns - (self.cell.own.timer_ns or 0))
+        return self.roster.with_retries(waves.retries, pause_ns, pause_ns), (
+            f"reports arrive in {waves.retries + 1} waves, {waves.distance_ns // SECOND_NS} s apart, "
+            "so corra "
+            "assumes that the devices try again at that distance; the fleet table's columns retries and "
+            "retry_after can say otherwise"
+        )
+
+    def _signs_of_arrivals(self, observed: Sequence[Observed]) -> dict[str, float]:
+        """Reasons why the times may not be wake-ups, each with the share of the demand they would be."""
+        signs, events = {}, self.events
+        if observed and (count := observed[-1].count).verdict != "healthy":
+            signs[f"{1 - count.delivered[0]:.0%} are missing by the fleet table"] = count.delivered[0]
+        if self.counters is not None:
+            as_served = replace(events, marks=np.full(len(events.devices), SERVED, np.uint8))
+            log = log_of(as_served, np.ones(len(events.devices), np.bool_), self.roster, self.epochs)
+            heard = Heard(log, self.counters)
+            signs["the counters show far more preambles than those would send"] = min(
+                [heard.share_explained, *(heard.share_sent(each) for epoch in log.series for each in epoch)]
+            )
+        return {
+            f"its times are taken as wake-ups, but {sign}": share
+            for sign, share in signs.items()
+            if share < 1
+        }
 
 
 def any_served(marks: Marks | None) -> bool:
@@ -147,26 +274,6 @@ def _of_coarse_times(events: Events, cell: Cell) -> list[str]:
         f"times come in steps of {to_text(step_ns)}, so the replay spreads them evenly within those; "
         "a storm that is sharper than that looks milder than it is"
     ]
-
-
-def _signs_of_arrivals(
-    events: Events, roster: Roster, epochs: Sequence[Epoch], counters: Counters | None
-) -> dict[str, float]:
-    """What speaks against times being wake-ups, each with the share of the demand that they may then be."""
-    if roster.rows is None and counters is None:
-        return {}
-    as_served = replace(events, marks=np.full(len(events.devices), SERVED, np.uint8))
-    log = log_of(as_served, np.ones(len(events.devices), np.bool_), roster, epochs)
-    reported, heard = share_reported(log), Heard(log, counters)
-    signs = {
-        f"{1 - reported:.0%} are missing by the fleet table": reported,
-        "the counters show far more preambles than those would send": min(
-            [heard.share_explained, *(heard.share_sent(each) for epoch in log.series for each in epoch)]
-        ),
-    }
-    return {
-        f"its times are taken as wake-ups, but {sign}": share for sign, share in signs.items() if share < 1
-    }
 
 
 def _as_described(log: Log, today: Cell) -> tuple[Log, list[str]]:
@@ -229,11 +336,17 @@ def _reading(log: Log, logged: Traffic, explanations: Sequence[Explanation], cho
                     members, middle_ns = members_in(log, storm, series, explanation.devices, fit.crowd.size)
                     members = members._replace(wake_ups=replace(members.wake_ups, tick_ns=logged.tick_ns))
                     parts.append(members.waking(fit.crowd, middle_ns))
-    cuts = np.searchsorted(times_ns, [each.since_ns for each in log.epochs[1:]]).tolist()
-    for epoch, first, stop in zip(log.epochs, [0, *cuts], [*cuts, len(logged)], strict=True):
-        parts.append(_as_logged(logged.select(first + np.flatnonzero(remains[first:stop])), epoch))
+    parts += [_as_logged(each, epoch) for epoch, each in _by_epoch(logged.select(remains), log)]
     capture = next((fit.crowd.capture for fit in choice if fit), 0.0)
     return replace(joined(parts), capture=capture)
+
+
+def _by_epoch(traffic: Traffic, log: Log) -> list[tuple[Epoch, Traffic]]:
+    cuts = np.searchsorted(
+        traffic.ticks * traffic.tick_ns, [each.since_ns for each in log.epochs[1:]]
+    ).tolist()
+    parts = map(traffic.select, map(slice, [0, *cuts], [*cuts, len(traffic)]))
+    return list(zip(log.epochs, parts, strict=True))
 
 
 def _as_logged(logged: Traffic, epoch: Epoch) -> Traffic:
@@ -249,13 +362,10 @@ def _as_logged(logged: Traffic, epoch: Epoch) -> Traffic:
     return joined([woke, replace(lost, marks=lost.marks | np.uint8(EXTRA))]) if few else woke
 
 
-def _doubts(log: Log, heard: Heard, explanations: Sequence[Explanation]) -> dict[str, float]:
+def _doubts(heard: Heard, explanations: Sequence[Explanation]) -> dict[str, float]:
     """Each with the least share of the demand that the log may then be."""
     doubts = {
         "the counters show far more preambles than the log explains": heard.share_explained,
-        "reports that the fleet table expects are missing, and no storm explains that": share_reported(
-            log, outside_storms=True
-        ),
     }
     for each in explanations:
         doubts[f"{each.against_log}, and no crowd explains that"] = each.least_share

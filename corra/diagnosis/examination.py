@@ -6,28 +6,33 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from corra.decide.evidence import by_group, worst_storm
+from corra.count.causes import CONGESTION, UNEXPLAINED
+from corra.count.timing import report_together
+from corra.count.work_list import work_list
+from corra.decide.evidence import by_group, observed_health, worst_storm
 from corra.decide.holdout import Judge
 from corra.decide.inputs import History, epochs_of, study_of
+from corra.decide.measured import reports_of
 from corra.decide.study import Study
 from corra.demand.log import Log, log_of
 from corra.demand.readings import Demand
-from corra.demand.verdict import Health, health_of
-from corra.diagnosis.findings import Diagnosis, StormFinding
-from corra.diagnosis.headroom import FURTHEST, headroom
+from corra.demand.verdict import Health, counted_reason
+from corra.diagnosis.findings import Diagnosis, Prediction, StormFinding
 from corra.diagnosis.power_cut import power_cut
 from corra.diagnosis.recurring import Recurring, found_groups, recurring_storms
 from corra.diagnosis.remedies import remedies_for
 from corra.errors import InputError
-from corra.estimate.traffic import Traffic, grown
+from corra.estimate.traffic import Traffic, grown, resolution_ns
 from corra.events.fleet import DEFAULT_GROUP
 from corra.events.lists import Lists
-from corra.events.marks import SERVED
+from corra.events.marks import EXTRA, SERVED
 from corra.events.table import Events
 from corra.options.tuning import Options
 from corra.procedure.figures import ENOUGH, figures_of
-from corra.procedure.replay import Scheme, replay
+from corra.procedure.headroom import FURTHEST, headroom_range
+from corra.procedure.replay import replay
 from corra.radio.cell import LONGEST_PERIOD_NS
+from corra.store.configuration import Configuration
 from corra.support.durations import SECOND_NS, to_datetime, to_text
 from corra.support.kernels import Ints
 from corra.support.wording import shares_text
@@ -35,6 +40,7 @@ from corra.support.wording import shares_text
 _MOST_STORMS = 20
 """Of a cell's different storms, only the largest are listed."""
 _LAG_NS = 2 * SECOND_NS
+_JUST_BELOW = 0.99
 
 
 def examine(events: Events, options: Options, lists: Lists, history: History = ()) -> "Examination":
@@ -59,8 +65,9 @@ class Examination:
 
     def diagnosis(self, boot_spread: str, remedies: bool = True) -> Diagnosis:
         """All findings. The ``remedies`` take most of the time."""
-        study, judge, health, scheme = self.study, self._judge, self._health, self._on_air
+        study, judge, health, scheme = self.study, self._judge, self._health, self.study.observed_scheme
         ill, (least, most) = health.verdict != "healthy", self._headroom()
+        waits = study.tuned and not study.current_is_observed
         offered, notes = remedies_for(study, self._strict_judge) if ill and remedies else ([], [])
         storms = sorted(map(self._finding, self._recurring), key=_losses, reverse=True)
         return Diagnosis(
@@ -68,6 +75,10 @@ class Examination:
             verdict=health.verdict,
             reason=self._reason(),
             delivered=health.range,
+            measured=health.measured,
+            reports=reports_of(self._demand.observed, study.moves),
+            not_yet_observed=_prediction_of(study.current) if waits and study.current else None,
+            deadlines=self._deadlines(),
             storms=storms,
             headroom=least,
             headroom_range=(least, most),
@@ -79,6 +90,11 @@ class Examination:
             ),
             picture=worst_storm(study, judge, scheme)[0] if ill else None,
         )
+
+    def work_list(self) -> pa.Table | None:
+        """A row for each device that had reports due."""
+        counts, study = [each.count for each in self._demand.observed], self.study
+        return work_list(self.events.cell_id, study.roster.ids, counts, study.moves.moved) if counts else None
 
     def first_fleet(self) -> pa.Table:
         """A row for each known device, with its group, and with ``every`` where that is plain."""
@@ -106,59 +122,80 @@ class Examination:
     @cached_property
     def _strict_judge(self) -> Judge:
         assert self.study.options.cell
-        return Judge.of(self.study.readings, self.study.options.cell, self.study.options)
+        return Judge.of(
+            self.study.readings, self.study.options.cell, self.study.options, self.study.wants_margin
+        )
 
     @cached_property
     def _judge(self) -> Judge:
-        """One replay is enough where it loses nothing worth a second."""
+        """One replay is enough where a count gives the verdict, or where it loses nothing worth a second."""
         judge = self._strict_judge
         quick = replace(judge, whole=replace(judge.whole, seeds=judge.whole.seeds[:1]))
-        return quick if quick.whole(self._on_air).range[0] >= (1 + ENOUGH) / 2 else judge
-
-    @cached_property
-    def _on_air(self) -> Scheme:
-        return self.study.scheme_on_air or Scheme(self.study.own_settings)
+        enough = self.study.count or quick.whole(self.study.observed_scheme).range[0] >= (1 + ENOUGH) / 2
+        return quick if enough else judge
 
     @cached_property
     def _health(self) -> Health:
-        """Where it is not plainly healthy, the latest storms count too, as they do for a version."""
-        health = health_of(self._demand, self._judge.whole(self._on_air))
-        if health.verdict == "healthy":
-            return health
-        return health_of(self._demand, self._judge.whole(self._on_air), self._judge.lately(self._on_air))
+        return observed_health(self.study, self._judge)
 
     def _reason(self) -> str:
-        (_, shares, why), options = self._health, self.study.options
-        deadline = "their deadlines" if self.study.lists.fleet else options.deadline
+        health, study, options = self._health, self.study, self.study.options
+        if study.count:
+            return counted_reason(study.count, health.why, self._demand.observed[-1].epoch.version)
+        deadline = "their deadlines" if study.lists.fleet else options.deadline
         grows = f" in a fleet {options.growth} larger" * (options.fleet_factor > 1)
-        text = f"{shares_text(shares)} of wake-ups get through within {deadline}{grows}"
-        if self._demand.log is None and not why:
-            why = "its times are taken as wake-ups"
-        return f"{text}: {why}." if why else f"{text}."
+        text = f"Predicted: {shares_text(health.range)} of wake-ups get through within {deadline}{grows}"
+        why = health.why or "its times are taken as wake-ups" * (self._demand.log is None)
+        return f"{text}; {why}." if why else f"{text}."
+
+    def _deadlines(self) -> list[str]:
+        """Those of the devices that report on a schedule, if any does."""
+        roster = self.study.roster
+        deadlines_ns = (
+            roster.deadlines_ns[roster.every_ns > 0] if roster.every_ns.any() else roster.deadlines_ns
+        )
+        return [to_text(each) for each in dict.fromkeys((int(deadlines_ns.min()), int(deadlines_ns.max())))]
 
     def _headroom(self) -> tuple[float, float]:
-        replays = self._judge.whole
-        factors = [
-            headroom(traffic, self._on_air, replays.cell, figures.delivered >= ENOUGH)
-            for traffic, figures in zip(replays.readings, replays(self._on_air).readings, strict=True)
-        ]
-        least = min(factors) if not self._demand.doubts else 1 / FURTHEST
-        return float(f"{least:.3g}"), float(f"{max(factors):.3g}")
+        """A count overrules the replay on whether the cell copes, and so on which side of 1 this lies."""
+        demand, count = self._demand, self.study.count
+        least, most = headroom_range(self._judge.whole, self.study.observed_scheme)
+        if demand.doubts:
+            return 1 / FURTHEST, FURTHEST if count else most
+        if count and count.congested:
+            return min(least, _JUST_BELOW), min(most, _JUST_BELOW)
+        if count and (demand.label_ns or demand.likeliest.capture or demand.likeliest.capacity > 1):
+            return 1.0, FURTHEST  # The cell carries this load, and nothing says how much more.
+        return (max(1.0, least), max(1.0, most)) if count else (least, most)
 
     @cached_property
     def _log(self) -> Log:
-        events, epochs = (
-            self.events,
-            epochs_of(self.history if self._demand.log else (), self._judge.whole.cell),
-        )
+        """The events under the latest settings. Reports that a storm lost are added, and marked ``EXTRA``."""
+        events, demand = self.events, self._demand
+        epochs = epochs_of(self.history if demand.log else (), self._judge.whole.cell)
         marks = np.zeros(len(events.devices), np.uint8) if events.marks is None else events.marks
-        rows = marks & SERVED > 0 if self._demand.log else np.ones(len(marks), np.bool_)
-        log = log_of(replace(events, marks=marks), rows, self.study.roster, epochs)
-        return replace(log, look_closely=self._demand.looked_closely)
+        rows = marks & SERVED > 0 if demand.log else np.ones(len(marks), np.bool_)
+        events = replace(events, marks=marks)
+        if (count := demand.count) is None:
+            log = log_of(events, rows, self.study.roster, epochs)
+            return replace(log, look_closely=demand.looked_closely)
+        rows &= events.times_ns >= demand.observed[-1].epoch.since_ns
+        in_storms = count.congested or (count.verdict == "unknown" and report_together(count))
+        lost = np.isin(count.causes, (CONGESTION, UNEXPLAINED)) & in_storms
+        step_ns = resolution_ns(events.times_ns)
+        events = replace(
+            events,
+            times_ns=np.append(events.times_ns[rows], count.due.times_ns[lost] // step_ns * step_ns),
+            devices=np.append(events.devices[rows], count.due.devices[lost]),
+            marks=np.append(marks[rows], np.full(np.count_nonzero(lost), SERVED | EXTRA, np.uint8)),
+        )
+        return log_of(
+            events, np.ones(len(events.devices), np.bool_), self.study.roster, [demand.observed[-1].epoch]
+        )
 
     @cached_property
     def _recurring(self) -> list[Recurring]:
-        found = recurring_storms(self._log, self._demand.explanations)
+        found = [] if self._demand.label_ns else recurring_storms(self._log, self._demand.explanations)
         found = [each for each in found if len(each.devices) and not each.steady]
         return sorted(found, key=lambda each: -len(each.devices))[:_MOST_STORMS]
 
@@ -172,24 +209,38 @@ class Examination:
         return found_groups(self._log, self._recurring) + 1, names
 
     def _finding(self, recurring: Recurring) -> StormFinding:
+        """A storm as it was under the latest settings that it came under."""
+        every_ns, recurring = recurring.every_ns, recurring.latest
         (groups, names), storms = self._groups, recurring.storms
         shares = np.bincount(groups[recurring.devices]) / len(recurring.devices)
         logged, sizes = self._sizes(recurring)
-        delivered, growth = self._delivered_in(recurring), self.study.options.fleet_factor
+        growth = self.study.options.fleet_factor
+        if self.study.count:
+            delivered = [logged / sizes[1], logged / sizes[0]]
+        else:
+            delivered = self._delivered_in(recurring)
+            delivered = [min(delivered) * self._demand.least_share, max(delivered)]
         return StormFinding(
             start=to_datetime(storms[0].start_ns),
-            every=to_text(recurring.every_ns) if recurring.every_ns else None,
+            every=to_text(every_ns) if every_ns else None,
             count=len(storms),
             length_s=round(recurring.length_ns / SECOND_NS, 1),
             logged=round(logged),
             demand=(round(growth * sizes[0]), round(growth * sizes[1])),
-            delivered=(round(min(delivered) * self._demand.least_share, 4), round(max(delivered), 4)),
+            delivered=(round(delivered[0], 4), round(delivered[1], 4)),
             groups={names[group]: round(shares[group], 4) for group in np.argsort(-shares) if shares[group]},
         )
 
     def _sizes(self, recurring: Recurring) -> tuple[float, tuple[float, float]]:
         """The accesses in one storm under the latest settings, and the least and the most wake-ups."""
         counts = dict(zip(recurring.storms, map(len, recurring.rows), strict=True))
+        if count := self._demand.count:
+            due = max(1.0, float(np.mean(list(counts.values()))))
+            logged = float(
+                np.mean([np.count_nonzero(self._log.marks[each] & EXTRA == 0) for each in recurring.rows])
+            )
+            least, most = count.delivered
+            return logged, (max(logged, due * least / most if count.congested else logged, 1e-9), due)
         for each in self._demand.explanations:
             if latest := [counts[storm] for storm in each.series[-1].storms if storm in counts]:
                 logged, (least, most) = float(np.mean(latest)), each.sizes
@@ -214,7 +265,16 @@ class Examination:
             traffic = log.accesses(recurring.storms[-1], replays.cell.tick_ns)
             parts = [grown(traffic, self.study.options.fleet_factor)]
         parts = [replace(part, weights=np.ones(len(part))) for part in parts]
-        return [figures_of(part, replay(part, self._on_air, replays.cell, 0)).delivered for part in parts]
+        return [
+            figures_of(part, replay(part, self.study.observed_scheme, replays.cell, 0)).delivered
+            for part in parts
+        ]
+
+
+def _prediction_of(version: Configuration) -> Prediction:
+    promised = version.evidence.delivery
+    assert promised
+    return Prediction(version=version.version, delivered=promised.range or (promised.delivered,) * 2)
 
 
 def _losses(storm: StormFinding) -> tuple[int, int]:

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
+from corra.count.records import Reports
 from corra.store.configuration import Delivery, GroupDelivery, Storm
 from corra.support.durations import Duration, Wait
 from corra.support.validation import Record
@@ -13,7 +14,7 @@ class StormFinding(Record):
     """A storm. One that recurs is listed once, with the figures of one time."""
 
     start: AwareDatetime
-    """Of the first."""
+    """Of the first under the latest settings. All other figures are also for those settings."""
     every: Duration | None
     """Null unless it recurs by the clock."""
     count: int
@@ -40,6 +41,15 @@ class Remedy(Record):
     longest_delay_s: float
     delivery: Delivery
 
+    @property
+    def stands_alone(self) -> bool:
+        """Whether it is only send delays, which need no change to the cell."""
+        return (
+            bool(self.delayed_devices)
+            and self.barring_factor == 1
+            and not (self.backoff or self.connection_timer)
+        )
+
 
 class PowerCut(Record):
     """All devices of the fleet table boot and attach, without their send delays."""
@@ -52,15 +62,30 @@ class PowerCut(Record):
     """From the power's return until 99% have attached. Null if that takes over two hours."""
 
 
+class Prediction(Record):
+    """What a version should deliver."""
+
+    version: int | None
+    delivered: tuple[float, float]
+
+
 class Diagnosis(Record):
-    """One cell, under the settings on air."""
+    """One cell, under the settings that its latest events came under."""
 
     cell_id: str
     verdict: Literal["healthy", "losing", "unknown"]
     reason: str
     """The verdict and its evidence in a sentence, and with ``unknown`` the data that would settle it."""
     delivered: tuple[float, float]
-    """The least and the most, over the readings of the demand that fit."""
+    """The least and the most of the working devices' reports that get through the cell."""
+    measured: bool = False
+    """True if the verdict, ``delivered`` and the storms come from the count. All else is predicted."""
+    reports: Reports | None = None
+    """The count. Null if no register says what was due."""
+    not_yet_observed: Prediction | None = None
+    """The current version, if nothing has been logged since it was published."""
+    deadlines: list[Duration] = []
+    """The devices' deadline, or the shortest and the longest."""
     storms: list[StormFinding]
     """The worst first."""
     headroom: float

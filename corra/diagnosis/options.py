@@ -12,3 +12,6 @@ class DiagnosisOptions(Strict):
 
     write_fleet: LocalPath | None = None
     """Write the devices and their groups to this new CSV or Parquet file, as a first fleet table."""
+
+    write_devices: LocalPath | None = None
+    """Write a field crew's work list to this CSV or Parquet file: each device's reports, and its finding."""

@@ -47,13 +47,20 @@ class Recurring:
         return period_ns(np.array([times[(each.first + each.stop) // 2] for each in self.storms]))
 
     @property
-    def length_ns(self) -> float:
-        """Under the latest settings that it came under, since waits spread it."""
-        epochs = np.searchsorted(
-            [each.stop for each in self.log.spans], [each.first for each in self.storms], "right"
+    def latest(self) -> "Recurring":
+        """Only its times under the latest settings that it came under, since waits spread it."""
+        first = next(
+            each.start for each in reversed(self.log.spans) if each.start <= self.storms[-1].first < each.stop
         )
-        lengths_ns = np.array([each.end_ns - each.start_ns for each in self.storms])
-        return float(np.median(lengths_ns[epochs == epochs[-1]]))
+        return (
+            self
+            if self.storms[0].first >= first
+            else Recurring(self.log, [each for each in self.storms if each.first >= first])
+        )
+
+    @property
+    def length_ns(self) -> float:
+        return float(np.median([each.end_ns - each.start_ns for each in self.storms]))
 
     @property
     def steady(self) -> bool:

@@ -1,7 +1,7 @@
 """A cell's devices, with what the fleet table says of each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -49,6 +49,20 @@ class Roster:
         return self.column("deadline_ns", np.int64(self.deadline_ns))
 
     @cached_property
+    def every_ns(self) -> Longs:
+        """How often each device is due to report; 0 if it has no period or is not in service."""
+        return self.column("every_ns", np.int64(0)) * self.column("in_service", True)
+
+    def with_retries(self, retries: int, least_ns: int, most_ns: int) -> "Roster":
+        """The same devices, where those with a period try a failed report again like this."""
+        assert self.rows is not None
+        rows, values = self.rows, {"retries": retries, "retry_least_ns": least_ns, "retry_most_ns": most_ns}
+        for name, value in values.items():
+            column = pa.array(np.where(self.every_ns > 0, value, self.column(name, 0)), rows[name].type)
+            rows = rows.set_column(rows.column_names.index(name), name, column)
+        return replace(self, rows=rows)
+
+    @cached_property
     def retries(self) -> Longs | None:
         """Devices × 3: how often a failed report is tried again, and the least and the most pause in ns.
 
@@ -94,10 +108,12 @@ class Roster:
 
     def delays_ms(self, send_delays: Mapping[str, tuple[int, int]] | None) -> Ints | None:
         """A configuration's send delays as a table of devices × 2; ``None`` if it has none."""
-        if not send_delays:
-            return None
-        ranges = [send_delays.get(device, (0, 0)) for device in self.ids.to_pylist()]
-        return np.array(ranges, np.int32).reshape(-1, 2)
+        return delays_table(send_delays, self.ids) if send_delays else None
+
+
+def delays_table(send_delays: Mapping[str, tuple[int, int]], ids: pa.Array) -> Ints:
+    """The least and the most that each of these devices waits, in ms."""
+    return np.array([send_delays.get(device, (0, 0)) for device in ids.to_pylist()], np.int32).reshape(-1, 2)
 
 
 def roster_of(logged: pa.Array, deadline_ns: int, fleet: Fleet | None = None) -> Roster:

@@ -54,6 +54,7 @@ class Sample(NamedTuple):
     traffic: Traffic
     weighted: Callable[[Sequence[Traffic]], list[Traffic]]
     """Gives that traffic, or several that were made from it, the same segments and their weights."""
+    whole: bool = True
 
 
 def sample_window(
@@ -77,6 +78,7 @@ def sample_window(
     return Sample(
         traffic_of(few, roster, tick_ns, seed),
         lambda made: [_weighted(each, chosen, weights[weights > 0]) for each in made],
+        whole=False,
     )
 
 

@@ -42,6 +42,8 @@ class Traffic:
     """The segment of time that each belongs to."""
     capture: float = 0.0
     """The chance that one sender is strong enough to win a collision that the cell answers."""
+    capacity: float = 1.0
+    """The cell has this many times the preambles and grants of its description, as a count has shown."""
     _barrable: dict[frozenset[str], Mask] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
@@ -51,7 +53,7 @@ class Traffic:
     def digest(self) -> str:
         """SHA-256 of all that a replay reads."""
         columns = [getattr(self, name).tobytes() for name in _COLUMNS]
-        return sha256(b"".join([f"{self.roster.digest} {self.capture}".encode(), *columns]))
+        return sha256(b"".join([f"{self.roster.digest} {self.capture} {self.capacity}".encode(), *columns]))
 
     def select(self, rows: Mask | Longs | slice) -> "Traffic":
         """Some of the wake-ups, over the same devices."""

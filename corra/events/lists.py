@@ -1,6 +1,6 @@
 """The operator's files beside the events: lists of devices, the fleet table, and the cells' counters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 
 from corra.events.counters import ANY_CELL, Counters
 from corra.events.fleet import Fleet, for_digest
+from corra.events.network import Network, located
+from corra.events.table import Events
 from corra.support.files import sha256
 
 
@@ -20,6 +22,15 @@ class Lists:
     delayable: pa.Array | None = None
     counters: Mapping[str, Counters | None] = field(default_factory=dict)
     fleet: Fleet | None = None
+    network: Network | None = None
+    """What other cells' logs say of the fleet."""
+
+    def located(self, cell_ids: Sequence[str], read: Callable[[str], Events | None]) -> "Lists":
+        """With the devices that have moved among these cells, whose events ``read`` gives."""
+        if self.fleet is None or not cell_ids or len({*cell_ids, *self.fleet.cell_ids}) == 1:
+            return self
+        fleet, network = located(self.fleet, cell_ids, read)
+        return replace(self, fleet=fleet, network=network)
 
     def counters_of(self, cell_id: str) -> Counters | None:
         return self.counters.get(cell_id, self.counters.get(ANY_CELL))
@@ -27,7 +38,9 @@ class Lists:
     def of_cell(self, cell_id: str, only: bool) -> "Lists":
         """Without the other cells' counters and devices. ``only`` says that the data has no other cell."""
         counters = {cell_id: self.counters_of(cell_id)} if self.counters else {}
-        return replace(self, counters=counters, fleet=self.fleet and self.fleet.of_cell(cell_id, only))
+        fleet = self.fleet and self.fleet.of_cell(cell_id, only)
+        network = self.network.of_devices(fleet) if fleet and self.network else None
+        return replace(self, counters=counters, fleet=fleet, network=network)
 
     def digest(self, cell_id: str) -> list[str]:
         """Changes when anything does that bears on the cell."""

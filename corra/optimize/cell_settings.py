@@ -115,7 +115,7 @@ class Tuner:
         protected = replays.readings[0].roster.protected
         for point, figures in zip(new, replays.all([scheme(each) for each in new]), strict=True):
             harm = self.shortfall(protected, figures, lambda: replays.untouched)
-            tried[point] = _Score(figures.delivered - _PENALTY * harm, figures.mean_delay_s)
+            tried[point] = _Score(figures.lowest_delivered - _PENALTY * harm, figures.mean_delay_s)
         return bool(new)
 
     def _could_lead(self, point: Point, tried: dict[Point, _Score]) -> bool:

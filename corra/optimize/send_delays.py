@@ -167,7 +167,8 @@ class Planner:
             near_deadline = 0.75 * deadline <= widths[-1] < deadline
             wider = max(widths[-1] + 1, int(widths[-1] * (_WIDER**0.33 if near_deadline else _WIDER)))
             widths.append(min(wider, self._steps))
-        return widths
+        latest = deadline - -(-self.cell.longest_access_ns(self.cell.own) // self._step_ns)
+        return sorted({*widths, min(max(1, latest), self._steps)})
 
     @property
     def _bin_ns(self) -> int:

@@ -102,7 +102,7 @@ class Options(CellOptions):
 
     tune: Annotated[
         tuple[Literal["barring", "backoff", "timer"], ...],
-        BeforeValidator(listed),
+        BeforeValidator(lambda given: () if listed(given) == ("none",) else listed(given)),
         WITH_COMMAS,
         REMEDIES,
         KEPT,
@@ -110,7 +110,7 @@ class Options(CellOptions):
         "backoff",
         "barring",
     )
-    """The settings that the cell can take: barring, backoff and timer (T300), as in barring,backoff."""
+    """The settings that the cell can take: none, or a list of barring, backoff and timer (T300)."""
 
     bar: Annotated[
         tuple[BarredCause, ...],

@@ -9,12 +9,11 @@ import numpy as np
 
 from corra.estimate.traffic import Traffic
 from corra.procedure.replay import Scheme
+from corra.radio.cell import SAFE_LOAD as SAFE_LOAD
 from corra.radio.cell import Cell
 from corra.support.durations import SECOND_NS
 from corra.support.kernels import Floats
 
-SAFE_LOAD = 0.25
-"""Every run up to this load delivered what random access alone allows."""
 WINDOW_S = 60
 """The load is averaged over this time. Reports that waited for the downlink arrived within half of it."""
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from corra.count.causes import ENOUGH as ENOUGH
 from corra.estimate.traffic import Traffic
 from corra.procedure import downlink
 from corra.procedure.replay import GAVE_UP, Replay, Scheme, replay
@@ -16,8 +17,6 @@ from corra.support.threads import map_cells
 
 NEAR_TIE = 0.001
 """Delivered shares this close are as good as equal."""
-ENOUGH = 0.995
-"""A cell that delivers this share is healthy."""
 
 _WOKE, _DELIVERED, _THROUGH, _DELAY, _ACCESSES, _SENT, _COLLIDED, _SERVED, _SENT_IF_SERVED = _SUMS = range(9)
 _WORTH_A_THREAD = 3

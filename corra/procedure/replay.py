@@ -52,6 +52,13 @@ class Scheme(NamedTuple):
         delay_ns = 0.0 if self.delays_ms is None else 1e6 * float(self.delays_ms.mean())
         return delay_ns + self.settings.mean_barred_ns, self.settings.backoff_ns
 
+    def taken_by(self, share: float) -> "Scheme":
+        """The scheme while only a random share of the devices have taken their send delays."""
+        if self.delays_ms is None or share == 1:
+            return self
+        taken = np.random.default_rng(0).random(len(self.delays_ms)) < share
+        return self._replace(delays_ms=self.delays_ms * taken[:, None])
+
 
 class Replay(NamedTuple):
     """What became of each wake-up."""
@@ -117,6 +124,10 @@ def replay(traffic: Traffic, scheme: Scheme, cell: Cell, seed: int, listen: bool
     """Run every access to its end. With ``listen``, also list the preambles that got no further."""
     tick, settings = traffic.tick_ns, scheme.settings
     period, preambles, grants, attempts, response, contention = np.array(cell.levels, np.int64).T.copy()
+    if traffic.capacity != 1:
+        preambles, grants = (
+            np.rint(each * traffic.capacity).clip(1).astype(np.int64) for each in (preambles, grants)
+        )
     rules = _Rules(
         np.maximum(period // tick, 1),
         preambles,

@@ -10,6 +10,9 @@ LONGEST_PERIOD_NS = 20_000_000
 
 MOST_LEVELS = 4
 
+SAFE_LOAD = 0.25
+"""Up to this load on an NB-IoT cell's downlink, every known run delivered what random access alone allows."""
+
 REPETITIONS = (2, 16, 128)
 """Of a control message in each level of the default NB-IoT cell. ``docs/radios.md`` gives the reasons."""
 

@@ -1,5 +1,6 @@
 """The texts that the page and the commands share."""
 
+from corra.count.records import Reports
 from corra.radio.legal import NO_BARRING
 from corra.store.configuration import Configuration, Delivery
 from corra.support.wording import quantity, range_text, share_text, shares_text
@@ -29,6 +30,8 @@ def untouched_text(delivery: Delivery) -> str:
 
 def headroom_text(bounds: tuple[float, float]) -> str:
     """The factor by which the fleet can grow: "×3.1", "×0.31 to ×0.42", or an end of the search."""
+    if bounds[1] >= _MOST_HEADROOM > bounds[0]:
+        return "unknown" if bounds[0] < 1 else f"at least ×{bounds[0]:.2g}"
     ends = (
         f"×{_MOST_HEADROOM} or more"
         if factor >= _MOST_HEADROOM
@@ -40,6 +43,19 @@ def headroom_text(bounds: tuple[float, float]) -> str:
         for factor in bounds
     )
     return " to ".join(dict.fromkeys(ends))
+
+
+def versions_text(reports: Reports) -> list[str]:
+    """A line for each version: the read rate that was measured under it, beside its prediction."""
+    lines = []
+    for each in reports.by_version:
+        line = f"{share_text(each.read_rate)} measured under {each.name}"
+        if each.predicted:
+            working = f"{share_text(each.delivered[0])} of the working devices' reports, and "
+            differs = share_text(each.delivered[0]) != share_text(each.read_rate)
+            line += f" ({working * differs}{shares_text(each.predicted)} predicted)"
+        lines.append(f"{line}; it falls short: {each.falls_short}" if each.falls_short else line)
+    return lines
 
 
 def settings_text(configuration: Configuration) -> str:

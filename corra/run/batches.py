@@ -4,7 +4,6 @@ A cell that fails turns into its status, and passes through the later stages unt
 """
 
 import logging
-import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -76,8 +75,8 @@ def window_of(job: Job, pointer: Pointer) -> tuple[Events, History]:
     if job.first_ns is not None:
         events = events.select(events.times_ns >= job.first_ns)
     [events] = without_strays([events], f"cell {job.cell_id!r}")
-    # Wake-ups do not depend on what was on air, so they need only the current version.
-    first_ns = int(events.times_ns.min()) if any_served(events.marks) else sys.maxsize
+    # Wake-ups do not depend on what was on air, so they need only the versions from the last event on.
+    first_ns = int(events.times_ns.min() if any_served(events.marks) else events.times_ns.max())
     return events, on_air(job.store, pointer, first_ns, job.parts[-1].last_ns)
 
 

@@ -1,11 +1,11 @@
 """Diagnosing a store's cells as a run would see them. It writes nothing."""
 
-import logging
+import threading
 
-from corra.diagnosis.cells import Survey
+from corra.diagnosis.cells import Survey, from_the_worst
 from corra.diagnosis.examination import Examination, examine
 from corra.diagnosis.findings import Diagnosis
-from corra.errors import CorraError
+from corra.diagnosis.unheard import UnheardCell, unheard_cells
 from corra.events.lists import Lists
 from corra.run.batches import window_of
 from corra.run.kept import carried_over, earlier_options, with_carried
@@ -15,8 +15,7 @@ from corra.store.configuration import choose_cell_id
 from corra.store.status import read_status_or_start_again
 from corra.store.traces import Traces
 from corra.store.versions import Store
-
-log = logging.getLogger(__name__)
+from corra.support.durations import to_ns
 
 
 def diagnose_store(
@@ -26,30 +25,36 @@ def diagnose_store(
     settings: Settings | None = None,
     survey: Survey | None = None,
 ) -> list[Diagnosis]:
-    """With the options that each cell keeps. One that cannot be diagnosed gets a notice."""
+    """With the options that each cell keeps. One that cannot be diagnosed is among the survey's failures."""
     given, read = settings or Settings(), dict[object, Lists]()
+    planning = threading.Lock()
     with store.reading():
         stored = Traces(store).cells
         statuses = {each.cell_id: each for each in read_status_or_start_again(store).cells}
-        names = (
-            sorted(stored) if cell_id is None else [choose_cell_id(sorted(stored), cell_id, str(store.path))]
-        )
+        unheard: dict[str, UnheardCell] = {}
 
-        def examined(name: str) -> Examination | None:
-            try:
-                pointer, options = store.pointer(name), given.options_for(name)
-                kept = earlier_options(store, pointer, statuses.get(name), reviewed=True)
-                options = with_carried(options, carried_over(kept, options, given.unset))
-                job = planned(
-                    Job(store, name, stored[name], None, options, Lists(), ""), given, read, len(stored) == 1
-                )
-                events, history = window_of(job, pointer)
-                return examine(events, options, job.lists, history)
-            except CorraError as error:
-                log.warning(
-                    "not diagnosed: %s", error if repr(name) in str(error) else f"cell {name!r}: {error}"
-                )
-                return None
+        def job_of(name: str) -> Job:
+            options = given.options_for(name)
+            kept = earlier_options(store, store.pointer(name), statuses.get(name), reviewed=True)
+            options = with_carried(options, carried_over(kept, options, given.unset))
+            return planned(Job(store, name, stored[name], None, options, Lists(), ""), given, read, stored)
+
+        def examined(name: str) -> Examination:
+            with planning:  # Cells share their register, which is read once.
+                job = job_of(name)
+            events, history = window_of(job, store.pointer(name))
+            return examine(events, job.options, job.lists, history)
+
+        def events(name: str) -> int:
+            return sum(part.events for part in stored.get(name, ()))
 
         survey = survey or Survey(remedies=remedies)
-        return survey.of(names, examined, lambda name: sum(part.events for part in stored[name]))
+        if cell_id is not None:
+            return survey.of([choose_cell_id(sorted(stored), cell_id, str(store.path))], examined, events)
+        found = survey.of(sorted(stored), examined, events)
+        first_ns = min((parts[0].first_ns for parts in stored.values()), default=0)
+        last_ns = max((parts[-1].last_ns for parts in stored.values()), default=0)
+        span_ns = max(first_ns, last_ns - to_ns(given.window)) if given.window else first_ns, last_ns
+        for lists in read.values():
+            unheard |= unheard_cells(lists, stored, span_ns)
+        return from_the_worst([*found, *survey.of(list(unheard), unheard.__getitem__, events)])

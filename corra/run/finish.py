@@ -65,7 +65,8 @@ def record_run(
         if (now - last_new_data[source]).total_seconds() > to_ns(settings.quiet_after) / SECOND_NS
     ]
     warnings += [
-        f"cell {cell.cell_id!r}: {cell.check}; the storm has changed, or that version was not on air"
+        f"cell {cell.cell_id!r}: {cell.check}"
+        + "; the storm has changed, or that version was not on air" * (not cell.check.measured)
         for cell in cells
         if cell.check and cell.check.parted
     ]

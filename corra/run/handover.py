@@ -14,6 +14,7 @@ from corra.errors import StoreError
 from corra.events.counters import Counters
 from corra.events.fleet import Fleet
 from corra.events.lists import Lists
+from corra.events.network import Network
 from corra.options.tuning import Options
 from corra.run.batches import Batch, Step, estimate_batch, optimise_batch
 from corra.run.plan import Job
@@ -35,6 +36,7 @@ class _Order(Record):
     delayable: str | None
     counters: str | None
     fleet: str | None
+    roaming: str | None = None
 
 
 class _Orders(Record):
@@ -64,6 +66,8 @@ def hand_over(groups: list[list[Job]], folder: Path) -> list[Path]:
             np.savez(folder / f"{name}.npz", *counters)
         if fleet := job.lists.fleet:
             feather.write_feather(fleet.table, folder / f"{name}.arrow")
+        if network := job.lists.network:
+            feather.write_feather(network.roaming, folder / f"{name}-roaming.arrow")
         return _Order(
             cell_id=job.cell_id,
             parts=job.parts,
@@ -73,6 +77,7 @@ def hand_over(groups: list[list[Job]], folder: Path) -> list[Path]:
             delayable=listed(job.lists.delayable),
             counters=f"{name}.npz" if counters else None,
             fleet=f"{name}.arrow" if fleet else None,
+            roaming=f"{name}-roaming.arrow" if network else None,
         )
 
     paths = [folder / f"{index}.json" for index in range(len(groups))]
@@ -114,7 +119,8 @@ def _lists(order: _Order, folder: Path) -> Lists:
         for name in (order.assignable, order.delayable)
     )
     fleet = Fleet(feather.read_table(folder / order.fleet)) if order.fleet else None
+    network = Network(feather.read_table(folder / order.roaming)) if order.roaming else None
     if order.counters is None:
-        return Lists(assignable, delayable, fleet=fleet)
+        return Lists(assignable, delayable, {}, fleet, network)
     with np.load(folder / order.counters) as columns:
-        return Lists(assignable, delayable, {order.cell_id: Counters(*columns.values())}, fleet)
+        return Lists(assignable, delayable, {order.cell_id: Counters(*columns.values())}, fleet, network)

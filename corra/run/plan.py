@@ -4,6 +4,8 @@ import json
 import logging
 import shutil
 import time
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,6 +16,7 @@ import pyarrow as pa
 from corra.errors import CorraError
 from corra.estimate.fleet_check import warn_of_absent_cells
 from corra.events.lists import Lists
+from corra.events.table import Events
 from corra.ingest.lists import read_lists
 from corra.ingest.lookalikes import SeenIds
 from corra.options.tuning import Options
@@ -21,10 +24,10 @@ from corra.run.kept import carried_over, earlier_options, tell_of, with_carried,
 from corra.run.settings import Settings
 from corra.store.review import is_lost
 from corra.store.status import CellStatus, Status, after_review
-from corra.store.traces import Part, Traces
+from corra.store.traces import Part, Traces, read_parts
 from corra.store.versions import Store
 from corra.support.durations import to_datetime, to_ns
-from corra.support.files import describe_os_error, sha256
+from corra.support.files import describe_failure, sha256
 
 log = logging.getLogger(__name__)
 
@@ -66,10 +69,7 @@ class Job:
 
     def failed(self, error: Exception) -> CellStatus:
         """The status after a failure, which the next run will try again."""
-        if isinstance(error, OSError):
-            reason = describe_os_error(error)
-        else:
-            reason = str(error) if isinstance(error, CorraError) else f"{type(error).__name__}: {error}"
+        reason = describe_failure(error)
         return self.status(decision="failed", reason=reason, inputs="", kept_options=self.earlier_options)
 
 
@@ -106,7 +106,7 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
                 kept = earlier_options(store, pointer, was, reviewed=True)
             carried[cell_id] = carried_over(kept, given, settings.unset)
             job = replace(job, options=with_carried(given, carried[cell_id]))
-            job = planned(job, settings, read, only=len(stored) == 1)
+            job = planned(job, settings, read, stored)
         except (CorraError, OSError) as error:
             idle.append(job.failed(error))
             continue
@@ -121,11 +121,11 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
     return jobs, idle
 
 
-def planned(job: Job, settings: Settings, read: dict[object, Lists], only: bool) -> Job:
+def planned(job: Job, settings: Settings, read: dict[object, Lists], stored: Mapping[str, list[Part]]) -> Job:
     """Fill in the window, the lists, and the digest of all that the decision rests on."""
     options = job.options
     if options.files not in read:
-        read[options.files] = read_lists(options, settings.read)
+        read[options.files] = located_lists(job.store, options, settings, stored)
     lists = read[options.files]
     parts, first_ns = _window(job.cell_id, job.parts, settings.window, options.slot_ns)
     described = options.model_dump(mode="json") | worth_keeping(options)
@@ -138,7 +138,31 @@ def planned(job: Job, settings: Settings, read: dict[object, Lists], only: bool)
         settings.require_approval,
     ]
     digest = sha256(json.dumps(inputs).encode())
-    return replace(job, parts=parts, first_ns=first_ns, lists=lists.of_cell(job.cell_id, only), inputs=digest)
+    return replace(
+        job, parts=parts, first_ns=first_ns, lists=lists.of_cell(job.cell_id, len(stored) == 1), inputs=digest
+    )
+
+
+def located_lists(
+    store: Store, options: Options, settings: Settings, stored: Mapping[str, list[Part]]
+) -> Lists:
+    """The operator's files, with the devices that have moved among the store's cells.
+
+    Each cell's sources may lag behind the others', so a cell's own log says when its reports were due.
+    """
+
+    def events_in_window(cell_id: str) -> Events | None:
+        parts, first_ns = _latest(_believable(stored[cell_id]), settings.window, options.slot_ns)
+        with suppress(CorraError, OSError):  # The cell's own job reports that.
+            events = read_parts(store, cell_id, parts)
+            return events if first_ns is None else events.select(events.times_ns >= first_ns)
+        return None
+
+    lists = read_lists(options, settings.read)
+    if lists.fleet and not lists.fleet.cell_ids:
+        return lists
+    lists = lists.located(sorted(stored), events_in_window)
+    return replace(lists, network=lists.network and replace(lists.network, span_ns=None))
 
 
 def _without_news(store: Store, was: CellStatus) -> CellStatus:
@@ -183,8 +207,13 @@ def _window(
         log.warning(
             "cell %r: has events dated %s, which are %s; is a clock wrong?", cell_id, ahead[0].day, fate
         )
+    return _latest(parts, window, slot_ns)
+
+
+def _latest(parts: list[Part], window: str | None, slot_ns: int) -> tuple[list[Part], int | None]:
     if window is None:
         return parts, None
+    now = time.time_ns()
     latest = parts[-1].last_ns if parts[-1].first_ns > now else min(parts[-1].last_ns, now)
     first_ns = min(latest, latest + slot_ns - to_ns(window)) // slot_ns * slot_ns
     return [part for part in parts if part.last_ns >= first_ns], first_ns

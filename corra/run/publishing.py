@@ -1,5 +1,6 @@
 """The last stage of a batch: a new configuration is published, waits for approval, or is refused."""
 
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
@@ -56,7 +57,8 @@ def _unless_rejected(store: Store, action: Action, job: Job, decision: Decision)
     if not (decision.configuration and (rejection := rejected(store, decision.configuration))):
         return decision
     withdraw(store, job.cell_id, action)
-    same = Decision(None, f"the result is the same as before, and {rejection}", check=decision.check)
+    reason = f"the result is the same as before, and {rejection}"
+    same = replace(decision, configuration=None, reason=reason, since_published=None, delivery=None)
     status = _status(job, same, store.pointer(job.cell_id))
     return status.model_copy(update={"kept_options": job.earlier_options})
 
@@ -77,6 +79,8 @@ def _status(job: Job, decision: Decision, pointer: Pointer) -> CellStatus:
         gain_since_published=since.gain if since and not new else None,
         delivery=without_picture(decision.delivery),
         check=decision.check,
+        verdict=decision.verdict,
+        reports=decision.reports,
         devices_moved=new.provenance.changes.moved + new.provenance.delay_changes.moved if new else 0,
         **(pointer.entry.model_dump(include=FROM_ENTRY) if pointer.entry else {}),
     )

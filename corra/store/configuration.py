@@ -1,6 +1,7 @@
 """The configuration: what a cell should do, the evidence for it, and where it came from."""
 
 import json
+from math import floor
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -9,12 +10,13 @@ from pydantic import AwareDatetime, Field, model_validator
 
 from corra.errors import InputError
 from corra.options.cell import CellOptions, Description
+from corra.radio.cell import SAFE_LOAD
 from corra.radio.legal import NO_BARRING, BarredCause
 from corra.support.durations import Duration, Wait, to_ns
 from corra.support.files import read_small_file, write_atomically
 from corra.support.limits import MAX_PREAMBLES
 from corra.support.validation import Record, validated
-from corra.support.wording import shares_text
+from corra.support.wording import downlink_warning, shares_text
 
 FORMAT_VERSION = 1
 LONGEST_DELAY_MS = 86_400_000
@@ -139,6 +141,26 @@ class Delivery(Access):
     half_uptake: Access | None = None
     """With send delays: while only half of the devices have taken theirs."""
     storm: Storm | None = Field(default=None, repr=False)
+    untouched_measured: bool = False
+    """True if the untouched cell's verdict and range come from a count. All other figures are predicted."""
+    downlink_load: float | None = None
+    """The peak load on an NB-IoT cell's downlink. Above 0.25, the range allows for losses there."""
+    margin: tuple[float, float] | None = None
+    """With send delays: the least and the most times the load under which they still deliver 99.5%."""
+    trial: Literal["running", "failed"] | None = None
+    """Whether the send delays are a test, or an earlier test of them showed no gain."""
+
+    @property
+    def cautions(self) -> list[str]:
+        """What limits the prediction: a full downlink, or send delays with little margin."""
+        found = []
+        if self.downlink_load and self.downlink_load > SAFE_LOAD:
+            found.append(downlink_warning(self.downlink_load, SAFE_LOAD))
+        if self.margin and 1 <= self.margin[0] < 2:
+            found.append(f"the delays hold up to {floor(10 * self.margin[0]) / 10:g} times this load")
+        elif self.margin and self.margin[0] < 1:
+            found.append("the delays leave no margin for more load")
+        return found
 
     @property
     def deadline_text(self) -> str:

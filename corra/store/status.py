@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from pydantic import AwareDatetime
 
+from corra.count.records import Reports
 from corra.errors import StoreError
-from corra.store.configuration import Delivery
+from corra.store.configuration import Delivery, HealthVerdict
 from corra.store.records import read_record, write_record
 from corra.store.review import rejection_of, waiting_path
 from corra.store.versions import Store, now
@@ -42,8 +43,16 @@ class Check(Record):
     logged_peak: int | None
     """Null if the events' times are wake-ups."""
     parted: bool
+    measured: bool = False
+    """True if ``delivered`` and ``range`` come from a count, and not from a replay."""
+    reason: str | None = None
+    """The likely reason why a counted version falls short."""
 
     def __str__(self) -> str:
+        if self.measured:
+            measured, predicted = share_text(self.delivered), share_text(self.predicted_delivered)
+            text = f"version {self.version} delivers {measured} (measured), and {predicted} was predicted"
+            return f"{text}; {self.reason}" if self.reason else text
         since = shares_text(self.range or (self.delivered, self.delivered))
         shares = f"delivers {since} since, and {share_text(self.predicted_delivered)} was predicted"
         if self.logged_peak is None:
@@ -78,6 +87,10 @@ class CellStatus(Record):
     delivery: Delivery | None = None
     """How the version fares in the latest window, if retries were replayed."""
     check: Check | None = None
+    verdict: HealthVerdict | None = None
+    """That of the cell as its latest log shows it. A version with no log yet does not change it."""
+    reports: Reports | None = None
+    """The count, if a register says what was due."""
     proposal: str | None = None
     """The id of what waits for approval. ``reason`` and ``delivery`` are then about that."""
     devices_moved: int = 0
@@ -160,7 +173,11 @@ def after_review(store: Store, cell: CellStatus) -> CellStatus:
 
 def with_version(store: Store, failed: CellStatus, was: CellStatus | None) -> CellStatus:
     """A failed cell's status, with the version that stays on air and its hold."""
-    known = {name: getattr(was, name) for name in (*FROM_ENTRY, "held", "delivery")} if was else {}
+    known = (
+        {name: getattr(was, name) for name in (*FROM_ENTRY, "held", "delivery", "verdict", "reports")}
+        if was
+        else {}
+    )
     with suppress(StoreError):
         pointer = store.pointer(failed.cell_id)
         if was is None or was.proposal or was.version != pointer.current:
@@ -197,6 +214,8 @@ def live_status(store: Store, status: Status | None = None) -> Status:
                 reason=f"{move.why} (by {move.by})",
                 held=pointer.held,
                 last_event=cell.last_event,
+                verdict=cell.verdict,
+                reports=cell.reports,
                 decided_at=move.at,
                 delivery=_promised(store, cell.cell_id) if entry.delivered is not None else None,
                 **entry.model_dump(include=FROM_ENTRY),

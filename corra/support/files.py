@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
-from corra.errors import InputError
+from corra.errors import CorraError, InputError
 
 PARTIAL_SUFFIX = ".partial"
 _LONGEST_NAME = 120
@@ -113,6 +113,13 @@ def safe_name(text: str) -> str:
     if len(name) > _LONGEST_NAME:
         name = f"{name[: _LONGEST_NAME - 33]}~{sha256(text.encode())[:32]}"
     return name
+
+
+def describe_failure(error: Exception) -> str:
+    """Any error in a line. One that corra did not expect is given with its type."""
+    if isinstance(error, OSError):
+        return describe_os_error(error)
+    return str(error) if isinstance(error, CorraError) else f"{type(error).__name__}: {error}"
 
 
 def describe_os_error(error: OSError) -> str:

@@ -20,6 +20,11 @@ def shares_text(bounds: tuple[float, float], likeliest: float | None = None) -> 
     return f"{share_text(low)} to {share_text(high)}"
 
 
+def downlink_warning(load: float, safe: float) -> str:
+    """What to say of a prediction that loads an NB-IoT cell's downlink past what is known to work."""
+    return f"the downlink may lose reports, since its load is {load:.2f} and only {safe} is known to be safe"
+
+
 def gain_text(gain: float | None, tuned: bool = False) -> str:
     """The gain in first attempts. It says nothing of settings that were tuned for delivery."""
     return "-" if gain is None or tuned else f"{gain:+z.1%}"

@@ -30,18 +30,18 @@ def describe(request: Request) -> Rows:
     no_delay = (None, None) if rows.has_delays else ()
     sink = SimpleNamespace(write=rows.lines.append)
     writer = csv.writer(sink, quoting=csv.QUOTE_NONNUMERIC, lineterminator="")
-    guarded = 0
+    marked = 0
     for change, states in fleet.changes_since(earlier).items():
         devices = _as_text(states, style)
-        guarded += sum(device.startswith("'") for device in devices) if style == "guarded" else 0
+        marked += sum(device.startswith("'") for device in devices) if style == "guarded" else 0
         middle = (cell, change) if earlier else (cell,)
         writer.writerows(
             (device, preamble, *middle, *(delay or no_delay))
             for device, (preamble, delay) in zip(devices, states.values(), strict=True)
         )
-    if guarded:
+    if marked:
         request.notices.append(
-            f"an apostrophe was put before {guarded:,} of the device ids, which a spreadsheet could run "
+            f"an apostrophe was put before {marked:,} of the device ids, which a spreadsheet could run "
             "as a formula; --ids exact leaves them as they are"
         )
     return rows
@@ -62,7 +62,12 @@ def join(parts: Sequence[Rows], options: ExportOptions) -> str:
     return "".join(texts)
 
 
+def guarded(text: str) -> str:
+    """The text, behind an apostrophe if a spreadsheet could run it as a formula."""
+    return f"'{text}" if NEEDS_GUARD.match(text) else text
+
+
 def _as_text(ids: Iterable[str], style: str) -> list[str]:
     if style == "guarded":
-        return [f"'{each}" if NEEDS_GUARD.match(each) else each for each in ids]
+        return list(map(guarded, ids))
     return list(ids) if style == "exact" else [f"'{each}" for each in ids]

@@ -4,7 +4,8 @@ import numpy as np
 
 from corra.estimate.segments import only
 from corra.estimate.traffic import Traffic, grown
-from corra.procedure.figures import ENOUGH, figures_of
+from corra.procedure.downlink import SAFE_LOAD
+from corra.procedure.figures import ENOUGH, Replays, figures_of
 from corra.procedure.replay import Scheme, replay
 from corra.radio.cell import Cell
 
@@ -16,6 +17,16 @@ _HALVINGS = 4
 _REPLAYED = 8000
 """About so many wake-ups judge each factor."""
 _MOST_REPLAYS = 8
+
+
+def headroom_range(replays: Replays, scheme: Scheme) -> tuple[float, float]:
+    """The least and the most headroom over the readings. The least also keeps the downlink at a safe load."""
+    pairs = zip(replays.readings, replays(scheme).readings, strict=True)
+    factors = [
+        headroom(traffic, scheme, replays.cell, figures.delivered >= ENOUGH) for traffic, figures in pairs
+    ]
+    load = max(replays(scheme).downlink_load, SAFE_LOAD / FURTHEST)
+    return float(f"{max(1 / FURTHEST, min(*factors, SAFE_LOAD / load)):.3g}"), float(f"{max(factors):.3g}")
 
 
 def headroom(traffic: Traffic, scheme: Scheme, cell: Cell, copes: bool) -> float:

@@ -1,0 +1,156 @@
+"""Why reports are missing, and the verdict that follows from that."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from corra.count.due import Arrivals, Due, due_reports
+from corra.count.faults import faults_of
+from corra.count.outages import outages_in
+from corra.count.rounds import into_round_ns
+from corra.support.kernels import Longs, Mask
+
+Verdict = Literal["healthy", "losing", "unknown"]
+
+CAUSES = ("outage", "silent", "weak", "congestion", "unexplained")
+OUTAGE, SILENT, WEAK, CONGESTION, UNEXPLAINED, ARRIVED = range(6)
+
+ENOUGH = 0.995
+"""A cell that delivers this share is healthy."""
+SMALL_LOSS = 0.03
+"""A cell is still healthy if this share of the due reports is missing for no known reason."""
+
+_MOSTLY_HEARD, _DEAD_TO_SELDOM = 0.75, 3
+"""In a congested cell, the devices that were never heard are silent if the others get this share through,
+and if they outnumber those that were heard just once by this factor. Otherwise the storm may hide them."""
+_MOST_DEAD, _WIDEST = 0.15, 0.1
+"""If it may, the delivered share allows for up to this share of dead devices, and is at most this wide."""
+_PLACES, _CHI_SQUARED = 8, 18.5
+"""The test for weak devices that sit together: the parts of a round, and the limit at a level of 1%."""
+
+
+@dataclass(frozen=True)
+class Count:
+    """A cell's reports under one version."""
+
+    due: Due
+    ids: pa.Array
+    every_ns: Longs
+    """By device, with a spare last entry; 0 for one that has no reports due."""
+    first_ns: int
+    last_ns: int
+    outages: list[tuple[int, int]]
+    causes: NDArray[np.int8]
+    """For each report, ``ARRIVED`` or an index into ``CAUSES``."""
+
+    @cached_property
+    def totals(self) -> list[int]:
+        """The number of reports for each cause, and then of those that arrived."""
+        return [int(each) for each in np.bincount(self.causes, minlength=ARRIVED + 1)]
+
+    @property
+    def working(self) -> int:
+        """The reports that were due from working devices while the head end was up."""
+        return sum(self.totals[CONGESTION:])
+
+    @property
+    def devices(self) -> int:
+        """How many devices had reports due."""
+        return int(np.count_nonzero(np.bincount(self.due.devices)))
+
+    @property
+    def congested(self) -> bool:
+        return self.totals[CONGESTION] > 0
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.congested:
+            return "losing"
+        small = self.totals[UNEXPLAINED] <= SMALL_LOSS * len(self.due)
+        return "healthy" if small and self.totals[ARRIVED] else "unknown"
+
+    @property
+    def delivered(self) -> tuple[float, float]:
+        """The least and the most of the working devices' reports that got through the cell."""
+        least = self.totals[ARRIVED] / max(1, self.working)
+        if not self.congested:
+            return least, 1.0
+        unheard = np.count_nonzero((self.causes == CONGESTION) & (self._heard == 0)) / self.working
+        return least, min(least / (1 - min(unheard, _MOST_DEAD)), least + _WIDEST)
+
+    @cached_property
+    def period_ns(self) -> int:
+        """The period of most of the reports."""
+        periods_ns, period = np.unique(self.every_ns, return_inverse=True)
+        reports = np.bincount(self.due.devices, minlength=len(period))
+        return int(periods_ns[np.bincount(period, reports + (self.every_ns > 0) / len(period)).argmax()])
+
+    @cached_property
+    def arrivals(self) -> Mask:
+        """Which reports arrived and have that period."""
+        return self.due.arrived & (self.every_ns[self.due.devices] == self.period_ns)
+
+    @cached_property
+    def offsets_ns(self) -> Longs:
+        """How long after the start of its round each of the ``arrivals`` came."""
+        times_ns = self.due.times_ns[self.arrivals]
+        return into_round_ns(times_ns, self.period_ns) if len(times_ns) else times_ns
+
+    @cached_property
+    def depends_on_place(self) -> bool:
+        """Whether the devices that lose reports sit together in the round, as they do in a storm."""
+        devices, size = self.due.devices, len(self.every_ns)
+        heard, firsts = np.unique(devices[self.arrivals], return_index=True)
+        lossy = (
+            np.bincount(devices[np.isin(self.causes, (WEAK, CONGESTION, UNEXPLAINED))], minlength=size) > 0
+        )
+        # The latest are left out, since a weak device's retries make it late.
+        in_order = lossy[heard[np.argsort(self.offsets_ns[firsts], kind="stable")]]
+        in_order = in_order[: len(in_order) - len(in_order) // _PLACES]
+        if len(in_order) < 2 * _PLACES or not 0 < (share := in_order.mean()) < 1:
+            return False
+        parts = np.array_split(in_order, _PLACES)
+        spread = sum(len(each) * (each.mean() - share) ** 2 for each in parts) / (share * (1 - share))
+        return bool(spread > _CHI_SQUARED)
+
+    def as_congested(self) -> "Count":
+        """The count with its losses put down to congestion, which also makes devices look weak or silent."""
+        heard, counted = self._heard, self.causes != OUTAGE
+        seldom = np.count_nonzero(counted & (heard == 1) & (self.causes != ARRIVED))
+        dead = (
+            self.due.arrived[counted & (heard > 0)].mean() >= _MOSTLY_HEARD
+            and np.count_nonzero(counted & (heard == 0)) > _DEAD_TO_SELDOM * seldom
+        )
+        stays = np.isin(self.causes, (OUTAGE, ARRIVED)) | ((self.causes == SILENT) & (heard == 0) & dead)
+        return replace(self, causes=np.where(stays, self.causes, np.int8(CONGESTION)))
+
+    def with_silent(self, devices: Mask) -> "Count":
+        """The count once a later log has shown these devices to be silent although the cell had room."""
+        dead = devices[self.due.devices] & (self._heard == 0) & (self.causes != OUTAGE)
+        return replace(self, causes=np.where(dead, np.int8(SILENT), self.causes))
+
+    @cached_property
+    def _heard(self) -> Longs:
+        """For each report, how many of its device's arrived."""
+        devices = self.due.devices
+        return np.bincount(devices[self.due.arrived], minlength=len(self.every_ns))[devices]
+
+
+def count_of(arrivals: Arrivals, ids: pa.Array, every_ns: Longs, first_ns: int, last_ns: int) -> Count | None:
+    """Count a log's reports, if any was due. A loss that the devices share is left unexplained."""
+    due = due_reports(arrivals, every_ns, first_ns, last_ns)
+    if not len(due):
+        return None
+    outages, in_outage = outages_in(due, int(every_ns[every_ns > 0].min()), first_ns, last_ns)
+    causes = np.where(due.arrived, ARRIVED, np.where(in_outage, OUTAGE, UNEXPLAINED)).astype(np.int8)
+    if (causes == UNEXPLAINED).any():
+        rest = np.flatnonzero(~in_outage)
+        faults = faults_of(due.devices[rest], due.arrived[rest])
+        if faults.credible:
+            causes[rest[faults.never_heard | faults.idle]] = SILENT
+            causes[rest[faults.weak]] = WEAK
+    return Count(due, ids, every_ns, first_ns, last_ns, outages, causes)
