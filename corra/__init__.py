@@ -13,6 +13,7 @@ from corra.version import __version__
 if TYPE_CHECKING:
     from corra import models
     from corra.api.configuring import configure, configure_cells
+    from corra.api.counting import count_reports
     from corra.api.diagnosing import diagnose
     from corra.api.distributions import JointDistribution, PairwiseMoments
     from corra.api.formulas import (
@@ -39,6 +40,7 @@ _HOMES = {
     "baselines": "api.formulas",
     "configure": "api.configuring",
     "configure_cells": "api.configuring",
+    "count_reports": "api.counting",
     "diagnose": "api.diagnosing",
     "export_text": "api.stored",
     "joint_distribution": "api.formulas",
@@ -65,6 +67,7 @@ __all__ = [
     "baselines",
     "configure",
     "configure_cells",
+    "count_reports",
     "diagnose",
     "export_text",
     "joint_distribution",

@@ -23,7 +23,9 @@ from corra.ingest.options import ReadOptions
 from corra.options.tuning import Options
 from corra.store.configuration import Configuration
 from corra.support.durations import since_epoch_ns
+from corra.support.files import describe_failure
 from corra.support.threads import map_cells
+from corra.support.wording import about_cell
 
 log = logging.getLogger(__name__)
 
@@ -73,11 +75,16 @@ def configure_cells(data: Data, *, assignable: Assignable = None, **options: Any
     if isinstance(data, JointDistribution | PairwiseMoments):
         return [configure(data, assignable=assignable, **options)]
     settings, read, lists = prepare(data, assignable, options)
-    return configure_each(cells_of(data, read, settings.slot_ns), settings, lists)
+    found, problems = configure_each(cells_of(data, read, settings.slot_ns), settings, lists)
+    for problem in problems:
+        log.warning("not configured: %s", problem)
+    return found
 
 
-def configure_each(cells: list[Any], settings: Options, lists: Lists) -> list[Configuration]:
-    """A first configuration for each cell's events or activity. ``cells`` is emptied."""
+def configure_each(
+    cells: list[Any], settings: Options, lists: Lists
+) -> tuple[list[Configuration], list[str]]:
+    """A first configuration for each cell, and a line for each cell that failed. ``cells`` is emptied."""
     waiting, count = dict(enumerate(cells)), len(cells)
     warn_of_absent_cells(lists.fleet, [each.cell_id for each in cells])
     by_id = {cell.cell_id: cell for cell in cells if isinstance(cell, Events)}
@@ -85,14 +92,25 @@ def configure_each(cells: list[Any], settings: Options, lists: Lists) -> list[Co
     by_id.clear()
     cells.clear()
 
-    def configure_one(index: int) -> Configuration:
+    def configure_one(index: int) -> Configuration | str:
         log.info("cell %d of %d", index + 1, count)
         # Taking a cell out of `waiting` frees its events as soon as they are slotted.
-        own = lists.of_cell(waiting[index].cell_id, only=count == 1)
-        return first_configuration(study_of(waiting.pop(index), settings, own))
+        name = waiting[index].cell_id
+        try:
+            return first_configuration(
+                study_of(waiting.pop(index), settings, lists.of_cell(name, count == 1))
+            )
+        except Exception as error:  # Whatever is wrong with one cell, the others go on.
+            if count == 1:
+                raise
+            return about_cell(name, describe_failure(error))
 
     sizes = [len(cell.devices) if isinstance(cell, Events) else 0 for cell in waiting.values()]
-    return map_cells(configure_one, range(count), sizes.__getitem__)
+    results = map_cells(configure_one, range(count), sizes.__getitem__)
+    problems = [each for each in results if isinstance(each, str)]
+    if problems and len(problems) == count:
+        raise InputError(problems[0])
+    return [each for each in results if not isinstance(each, str)], problems
 
 
 def prepare(data: Data, assignable: Assignable, given: dict[str, Any]) -> tuple[Options, ReadOptions, Lists]:

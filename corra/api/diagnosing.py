@@ -1,6 +1,5 @@
 """Diagnosing cells, from their data or from a store."""
 
-import logging
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ from corra.errors import InputError
 from corra.estimate.fleet_check import warn_of_absent_cells
 from corra.events.table import Events
 from corra.export.formats.csv_table import NEEDS_GUARD, guarded
+from corra.ingest.lists import read_lists
 from corra.options.tuning import Options
 from corra.run.diagnosing import diagnose_store
 from corra.run.settings import RunOptions, Settings
@@ -29,8 +29,6 @@ from corra.store.configuration import choose_cell_id
 from corra.store.versions import Store
 from corra.support.files import replacing
 from corra.support.validation import validated
-
-log = logging.getLogger(__name__)
 
 
 def diagnose(data: Data, *, cell: str | None = None, **options: Any) -> list[dict[str, Any]]:
@@ -45,18 +43,21 @@ def diagnose(data: Data, *, cell: str | None = None, **options: Any) -> list[dic
 def diagnoses_of(data: Data, cell: str | None, options: dict[str, Any]) -> list[Diagnosis]:
     """The same as records. A cell that fails gets a notice."""
     survey, found = surveyed(data, cell, options)
-    for problem in survey.problems:
-        log.warning("not diagnosed: %s", problem)
+    survey.warn_of_failures()
     return found
 
 
 def surveyed(
-    data: Data, cell: str | None, options: dict[str, Any], settings: Settings | None = None
+    data: Data,
+    cell: str | None,
+    options: dict[str, Any],
+    settings: Settings | None = None,
+    remedies: bool = True,
 ) -> tuple[Survey, list[Diagnosis]]:
-    """Diagnose the cells, and write the files that the options ask for. ``settings`` go with a store."""
+    """Diagnose the cells, and write the files that the options ask for. Options override ``settings``."""
     own = {name: value for name, value in options.items() if name in DiagnosisOptions.model_fields}
     survey, rest = (
-        Survey(validated(DiagnosisOptions, own)),
+        Survey(validated(DiagnosisOptions, own), remedies),
         {key: options[key] for key in options.keys() - own},
     )
     fleet, devices = survey.options.write_fleet, survey.options.write_devices
@@ -70,7 +71,7 @@ def surveyed(
         settings = settings.with_flags((), RunOptions(), *split_options(Options, rest))
         found = diagnose_store(Store(data), cell, True, settings, survey)
     else:
-        found = _of_traces(data, cell, rest, survey)
+        found = _of_traces(data, cell, rest, settings, survey)
     if not found:
         raise InputError(
             survey.problems[0] if survey.problems else f"{data}: holds no cell that can be diagnosed"
@@ -82,23 +83,37 @@ def surveyed(
     return survey, found
 
 
-def _of_traces(data: Data, cell: str | None, given: dict[str, Any], survey: Survey) -> list[Diagnosis]:
-    options, read, lists = prepare(data, None, given)
+def _of_traces(
+    data: Data, cell: str | None, given: dict[str, Any], settings: Settings, survey: Survey
+) -> list[Diagnosis]:
+    in_file = settings.read.model_dump(exclude_unset=True) | settings.options.model_dump(exclude_unset=True)
+    options, read, lists = prepare(data, None, in_file | given)
     read_cells = cells_of(data, read, options.slot_ns)
     cells = {each.cell_id: each for each in read_cells if isinstance(each, Events)}
     if len(cells) < len(read_cells):
         raise InputError("a diagnosis needs a trace with times")
     read_cells.clear()
+    settings.warn_of_unused_blocks(cells)
     warn_of_absent_cells(lists.fleet, cells)
     sizes = {name: len(events.devices) for name, events in cells.items()}
-    lists = lists.located(list(cells), cells.get)
+
+    def options_for(name: str) -> Options:
+        own = settings.options_for(name).model_dump(exclude_unset=True, exclude=set(given))
+        return validated(Options, options.model_dump(exclude_unset=True) | own) if own else options
+
+    by_files = {options.files: lists.located(list(cells), cells.get)}
+    for each in map(options_for, cells if settings.cells else ()):
+        if each.files not in by_files:
+            by_files[each.files] = read_lists(each, read).located(list(cells), cells.get)
+    lists = by_files[options.files]
     span_ns = lists.network and lists.network.span_ns
     unheard = unheard_cells(lists, cells, span_ns) if span_ns else {}
 
     def examined(name: str) -> Examination | UnheardCell:
-        return unheard.get(name) or examine(
-            cells.pop(name), options, lists.of_cell(name, only=len(sizes) == 1)
-        )
+        if name in unheard:
+            return unheard[name]
+        own = options_for(name)
+        return examine(cells.pop(name), own, by_files[own.files].of_cell(name, only=len(sizes) == 1))
 
     names = [*cells, *unheard]
     return survey.of(

@@ -47,7 +47,7 @@ def diagnose(
     report
         Also write the diagnosis to this file, as an HTML page.
     """
-    if bool(paths) == bool(store or settings):
+    if (paths and store) or not (paths or store or settings):
         raise InputError("give either files of events, or a store with --store or --settings")
     with progress("Reading"):
         from corra.api.diagnosing import surveyed

@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ from cyclopts import Parameter
 from pydantic import BaseModel
 
 from corra.cli.output import tell
-from corra.errors import InputError
+from corra.errors import CorraError, InputError
 from corra.ingest.options import ReadOptions
 from corra.options.tuning import Options
 from corra.store.versions import Store
@@ -36,6 +37,12 @@ def open_store(flag: Path | None, settings_file: Path | None) -> Store:
     store = named_store(flag, settings_file)
     for reminder in store.intents.reminders:
         tell(f"notice: {reminder}")
+    if settings_file is not None:
+        from corra.run.settings import load_settings
+        from corra.store.traces import Traces
+
+        with suppress(CorraError):  # A command that needs more than the store's folder reports that.
+            load_settings(settings_file).warn_of_unused_blocks(Traces(store).cells)
     return store
 
 

@@ -1,7 +1,7 @@
 """``corra optimize``."""
 
 from corra.cli.flags import NO_OPTIONS, NO_READ_OPTIONS, JsonFlag, OptionFlags, Paths, ReadFlags
-from corra.cli.output import progress
+from corra.cli.output import printable, progress, tell
 from corra.cli.summary import print_configurations
 
 
@@ -10,7 +10,7 @@ def optimize(
     as_json: JsonFlag = False,
     options: OptionFlags = NO_OPTIONS,
     read: ReadFlags = NO_READ_OPTIONS,
-) -> None:
+) -> int:
     """Traces in, one configuration per cell out, with no Prefect and no store."""
     with progress("Reading"):
         from corra.api.configuring import configure_each
@@ -18,8 +18,11 @@ def optimize(
         from corra.ingest.load import read_events
 
         lists = read_lists(options, read)
-        configurations = configure_each(read_events(paths, read, options.slot_ns), options, lists)
+        configurations, problems = configure_each(read_events(paths, read, options.slot_ns), options, lists)
     if as_json:
         print("[" + ",\n".join(each.to_json().rstrip() for each in configurations) + "]")
     else:
         print_configurations(configurations)
+    for problem in problems:
+        tell(f"error: not configured: {printable(problem)}")
+    return 1 if problems else 0

@@ -217,6 +217,8 @@ class _Search:
 
     def _with_preambles(self, candidate: Candidate) -> Candidate:
         """The paper's method, on the traffic as the cell sees it after the delays."""
+        if candidate.scheme.delays_ms is None:
+            return candidate
         offer = offer_for_delayed(self.study, self.judge, candidate.scheme)
         fitted = candidate.scheme._replace(
             assignment=offer.solution and self.study.scheme_of(offer.solution).assignment

@@ -39,6 +39,7 @@ def study_of(
     cell: Events | Activity, options: Options, lists: Lists, history: History = (), held: bool = False
 ) -> Study:
     """All that the decision about a cell needs. It holds no events, so that their memory is freed."""
+    options = options.with_radio(lists.radio) if isinstance(cell, Events) else options
     activity = cut_into_slots(cell, options.slot_ns) if isinstance(cell, Events) else cell
     name, model, demand = activity.cell_id, options.cell, None
     if isinstance(cell, Events) and not options.barring_only:

@@ -233,9 +233,8 @@ class _Window:
         pause_ns = max(SECOND_NS, waves.distance_ns - (self.cell.own.timer_ns or 0))
         return self.roster.with_retries(waves.retries, pause_ns, pause_ns), (
             f"reports arrive in {waves.retries + 1} waves, {waves.distance_ns // SECOND_NS} s apart, "
-            "so corra "
-            "assumes that the devices try again at that distance; the fleet table's columns retries and "
-            "retry_after can say otherwise"
+            "so corra assumes that the devices try again at that distance; the fleet table's columns "
+            "retries and retry_after can say otherwise"
         )
 
     def _signs_of_arrivals(self, observed: Sequence[Observed]) -> dict[str, float]:

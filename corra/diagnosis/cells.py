@@ -13,6 +13,7 @@ from corra.diagnosis.options import DiagnosisOptions
 from corra.diagnosis.unheard import UnheardCell
 from corra.support.files import describe_failure
 from corra.support.threads import map_cells
+from corra.support.wording import about_cell
 
 log = logging.getLogger(__name__)
 
@@ -56,8 +57,12 @@ class Survey:
     @property
     def problems(self) -> list[str]:
         """A line for each cell that failed."""
-        failures = sorted(self.failures.items())
-        return [why if repr(cell) in why else f"cell {cell!r}: {why}" for cell, why in failures]
+        return [about_cell(cell, why) for cell, why in sorted(self.failures.items())]
+
+    def warn_of_failures(self) -> None:
+        """Give a notice for each cell that failed."""
+        for problem in self.problems:
+            log.warning("not diagnosed: %s", problem)
 
     def _diagnosis(self, cell: str, examination: Examination | UnheardCell) -> Diagnosis | None:
         if isinstance(examination, Examination):

@@ -45,7 +45,7 @@ _JUST_BELOW = 0.99
 
 def examine(events: Events, options: Options, lists: Lists, history: History = ()) -> "Examination":
     """Read a cell's demand, whatever objective it is tuned for."""
-    options = options.model_copy(update={"objective": "auto", "plain": False})
+    options = options.model_copy(update={"objective": "auto", "plain": False}).with_radio(lists.radio)
     if options.cell is None:
         raise InputError(
             f"cell {events.cell_id!r}: a diagnosis needs --period, "

@@ -22,7 +22,7 @@ _ONE_REPORT_NS = 300 * SECOND_NS
 _FAR_MORE_OFTEN, _OF_FEW_REPORTS, _FEW_REPORTS = 3, 20, 3
 """A device reports too often at 3 times its rate. With up to 3 reports, one may be an alarm, so at 20."""
 _NOTABLE_SHARE = 0.05
-"""A wrong ``every`` shows in at least this share of the logged devices that have it."""
+"""A wrong ``every`` or another radio gets a notice if it shows in at least this share of the devices."""
 
 
 def warn_of_absent_cells(fleet: Fleet | None, logged: Collection[str]) -> None:
@@ -43,7 +43,19 @@ def misfits(events: Events, fleet: Fleet | None, roster: Roster, levels: int) ->
     if fleet is None:
         return []
     listed = fleet.table["device_id"].combine_chunks()
-    return [*_respelled(events.device_ids, listed), *_too_often(events, roster), *_no_level(roster, levels)]
+    return [
+        *_respelled(events.device_ids, listed),
+        *_too_often(events, roster),
+        *_no_level(roster, levels),
+        *_mixed_radios(fleet),
+    ]
+
+
+def _mixed_radios(fleet: Fleet) -> Iterator[str]:
+    counts = list(fleet.radios.values())
+    if sum(counts[1:]) >= _NOTABLE_SHARE * sum(counts) > 0:
+        mix = " and ".join(f"{count:,} {radio}" for radio, count in fleet.radios.items())
+        yield f"its devices have several radios ({mix}), but a cell has one; give each radio its own cell id"
 
 
 def _respelled(logged: pa.Array, listed: pa.Array) -> Iterator[str]:

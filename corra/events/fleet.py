@@ -66,6 +66,14 @@ class Fleet:
         return list(self._rows_by_cell)
 
     @cached_property
+    def radios(self) -> dict[str, int]:
+        """How many devices have each radio, the most common first."""
+        counts = self.table["radio"].drop_null().value_counts().to_pylist()
+        return dict(
+            sorted(((each["values"], each["counts"]) for each in counts), key=lambda x: (-x[1], x[0]))
+        )
+
+    @cached_property
     def unplaced(self) -> pa.Table:
         """The rows that name no cell. Such a device belongs to the cells where it was logged."""
         return self.table.filter(self.table["cell_id"].is_null())

@@ -32,6 +32,11 @@ class Lists:
         fleet, network = located(self.fleet, cell_ids, read)
         return replace(self, fleet=fleet, network=network)
 
+    @property
+    def radio(self) -> str | None:
+        """The radio that the fleet table gives most devices."""
+        return next(iter(self.fleet.radios), None) if self.fleet else None
+
     def counters_of(self, cell_id: str) -> Counters | None:
         return self.counters.get(cell_id, self.counters.get(ANY_CELL))
 

@@ -25,7 +25,7 @@ from corra.radio.legal import (
 )
 from corra.support.durations import DAY_NS, SECOND_NS, Duration, to_ns, wait_ns
 from corra.support.limits import MAX_PREAMBLES
-from corra.support.validation import LocalPath
+from corra.support.validation import LocalPath, validated
 
 
 def _count_or_percent(given: object) -> str:
@@ -203,6 +203,17 @@ class Options(CellOptions):
         if self.plain or self.objective == "throughput" or not has_period:
             return None
         return self.description.cell._replace(barred_causes=self.bar)
+
+    def with_radio(self, radio: str | None) -> "Options":
+        """The options for a cell whose devices have this radio, unless an option describes the cell's.
+
+        The paper's objective has no model of a radio, so it ignores the fleet table's.
+        """
+        described = "radio" in self.model_fields_set or self.sib2
+        if radio is None or described or self.plain or self.objective == "throughput":
+            return self
+        given = self.model_dump(exclude_unset=True) | {"radio": radio}
+        return validated(Options, given, f"the fleet table gives the radio {radio} (--radio overrides that)")
 
     def seeds(self, purpose: Literal["search", "judge"], count: int) -> range:
         """Seeds for replays. A search never meets the random numbers that judge its result."""

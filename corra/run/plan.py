@@ -88,8 +88,7 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
     """The jobs for the cells with new data or options, and the status of the others."""
     known = {cell.cell_id: cell for cell in earlier.cells}
     stored = Traces(store).cells
-    for cell_id in settings.cells.keys() - stored.keys():
-        log.warning("the settings have options for cell %r, but the store has no such cell", cell_id)
+    settings.warn_of_unused_blocks(stored)
     (seen := SeenIds("cell")).add(pa.array(stored, pa.string()))
     for notice in seen.notices():
         log.warning("%s: %s", store.path, notice)
@@ -107,6 +106,8 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
             carried[cell_id] = carried_over(kept, given, settings.unset)
             job = replace(job, options=with_carried(given, carried[cell_id]))
             job = planned(job, settings, read, stored)
+            if carried[cell_id].get("radio") == job.lists.radio:  # The fleet table says so anyway.
+                carried[cell_id].pop("radio", None)
         except (CorraError, OSError) as error:
             idle.append(job.failed(error))
             continue
@@ -127,6 +128,8 @@ def planned(job: Job, settings: Settings, read: dict[object, Lists], stored: Map
     if options.files not in read:
         read[options.files] = located_lists(job.store, options, settings, stored)
     lists = read[options.files]
+    own = lists.of_cell(job.cell_id, len(stored) == 1)
+    options = options.with_radio(own.radio)
     parts, first_ns = _window(job.cell_id, job.parts, settings.window, options.slot_ns)
     described = options.model_dump(mode="json") | worth_keeping(options)
     inputs = [
@@ -138,9 +141,7 @@ def planned(job: Job, settings: Settings, read: dict[object, Lists], stored: Map
         settings.require_approval,
     ]
     digest = sha256(json.dumps(inputs).encode())
-    return replace(
-        job, parts=parts, first_ns=first_ns, lists=lists.of_cell(job.cell_id, len(stored) == 1), inputs=digest
-    )
+    return replace(job, parts=parts, first_ns=first_ns, options=options, lists=own, inputs=digest)
 
 
 def located_lists(

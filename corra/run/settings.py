@@ -1,8 +1,12 @@
 """The settings file: everything that a run needs to know."""
 
+import logging
 import re
 import tomllib
+from collections.abc import Collection
 from contextlib import suppress
+from fnmatch import fnmatchcase
+from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -20,6 +24,8 @@ from corra.support.decoding import encoding_of
 from corra.support.durations import Duration, TimeZone, to_ns
 from corra.support.files import read_small_file
 from corra.support.validation import LocalPath, Strict, overridden, validated
+
+log = logging.getLogger(__name__)
 
 PLACES = {"store", "metrics"}
 """The keys that say where a run reports."""
@@ -108,7 +114,7 @@ class Settings(RunOptions):
     read: ReadOptions = ReadOptions()
     options: Options = Options()
     cells: dict[str, Options] = {}
-    """Per cell, the options that differ from ``options``."""
+    """By a cell's name or a glob such as ``LM-*``, the options that differ from ``options``."""
     exports: tuple[ExportTarget, ...] = ()
     push: tuple[PushTarget, ...] = ()
 
@@ -130,8 +136,18 @@ class Settings(RunOptions):
         return self
 
     def options_for(self, cell_id: str) -> Options:
-        """The options of one cell."""
-        return overridden(self.options, self.cells[cell_id]) if cell_id in self.cells else self.options
+        """The options of one cell. A later glob overrides an earlier one, and its own name overrides all."""
+        names = sorted((name for name in self.cells if _matches(cell_id, name)), key=cell_id.__eq__)
+        return reduce(overridden, (self.cells[name] for name in names), self.options)
+
+    def warn_of_unused_blocks(self, cell_ids: Collection[str]) -> None:
+        """Give a notice for each block of ``cells`` that matches none of these cells."""
+        for name in self.cells.keys() - cell_ids:
+            if not any(_matches(cell_id, name) for cell_id in cell_ids):
+                example = f"; the cells have names such as {min(cell_ids)!r}" if cell_ids else ""
+                log.warning(
+                    "the settings have options for cell %r, but there is no such cell%s", name, example
+                )
 
     def with_flags(
         self, sources: tuple[str, ...], run: RunOptions, options: Options, read: ReadOptions
@@ -158,6 +174,11 @@ class Settings(RunOptions):
         """The store or its ``scratch`` copy, and the other places that a run writes to."""
         exports = tuple((each.out, FORMATS[each.format].suffix) for each in self.exports)
         return Outputs(scratch or self.open_store(), exports, self.metrics, self.store if scratch else None)
+
+
+def _matches(cell_id: str, name: str) -> bool:
+    """A name without ``*`` or ``?`` is no glob, since a cell's name may hold brackets."""
+    return cell_id == name or (bool({"*", "?"} & set(name)) and fnmatchcase(cell_id, name))
 
 
 def flags_as_table(

@@ -33,3 +33,8 @@ def gain_text(gain: float | None, tuned: bool = False) -> str:
 def range_text(delay_ms: tuple[int, int]) -> str:
     """A send delay: its range, or the one length of an exact delay."""
     return "–".join(f"{each / 1000:.10g}" for each in dict.fromkeys(delay_ms)) + " s"
+
+
+def about_cell(cell_id: str, problem: str) -> str:
+    """A problem with the name of its cell, unless it names that already."""
+    return problem if repr(cell_id) in problem else f"cell {cell_id!r}: {problem}"
