@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         throughput,
     )
     from corra.api.judging import plot, score, simulate
+    from corra.api.planning import plan
     from corra.api.reproducing import reproduce
     from corra.api.stored import export_text, load_version
     from corra.evaluate.scores import Scores
@@ -46,6 +47,7 @@ _HOMES = {
     "joint_distribution": "api.formulas",
     "load_version": "api.stored",
     "pairwise_moments": "api.formulas",
+    "plan": "api.planning",
     "plot": "api.judging",
     "reproduce": "api.reproducing",
     "score": "api.judging",
@@ -74,6 +76,7 @@ __all__ = [
     "load_version",
     "models",
     "pairwise_moments",
+    "plan",
     "plot",
     "reproduce",
     "score",

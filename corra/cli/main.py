@@ -17,6 +17,7 @@ from corra.version import __version__
 _GROUPS = {
     "Start here": {
         "diagnose:diagnose": "Say which cells fail, when, because of whom, and what would help.",
+        "plan:plan": "Predict whether a cell will carry a new fleet, and the random wait that it needs.",
         "optimize:optimize": "Work out each cell's settings from files, with no store.",
         "demo:demo": "Follow generated cells from their logs to a remedy and a report.",
     },

@@ -31,6 +31,6 @@ class Trait(Enum):
 KEPT, DEFINING = Trait.KEPT, Trait.DEFINING
 
 
-def names_with(model: type[BaseModel], trait: Trait) -> tuple[str, ...]:
-    """The options that declare a trait."""
+def names_with(model: type[BaseModel], trait: Trait | Parameter) -> tuple[str, ...]:
+    """The options that declare a trait, or a group."""
     return tuple(name for name, field in model.model_fields.items() if trait in field.metadata)
