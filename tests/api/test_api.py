@@ -37,6 +37,7 @@ def test_the_public_names_and_their_arguments_stay():
         "joint_distribution": "data options",
         "load_version": "store cell version",
         "pairwise_moments": "data options",
+        "plan": "devices options",
         "plot": "configuration data cell options",
         "reproduce": "out slots seed",
         "score": "configuration data cell options",
