@@ -15,13 +15,19 @@ from corra.store.versions import Store
 
 OptionFlags = Annotated[Options, Parameter(name="*", group="Optimising")]
 ReadFlags = Annotated[ReadOptions, Parameter(name="*", group="Reading")]
-StoreFlag = Annotated[Path | None, Parameter(name="--store", help="The store's folder.")]
+StoreFlag = Annotated[
+    Path | None, Parameter(name="--store", help="The folder in which corra run keeps events and versions.")
+]
 SettingsFlag = Annotated[
     Path | None, Parameter(name="--settings", help="A settings file that names the store.")
 ]
-CellFlag = Annotated[str | None, Parameter(name="--cell", help="The cell; optional when there is only one.")]
+CellFlag = Annotated[
+    str | None, Parameter(name="--cell", help="The cell's id. Not needed if there is only one.")
+]
 JsonFlag = Annotated[bool, Parameter(name="--json", help="Print only JSON.")]
-Paths = Annotated[str, Parameter(name="path", help="Files, folders, globs or URLs: tables or logs.")]
+Paths = Annotated[
+    str, Parameter(name="path", help="Logs or tables of events: files, folders, globs or URLs.")
+]
 
 NO_OPTIONS = Options()
 NO_READ_OPTIONS = ReadOptions()

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Group, Parameter
 from pydantic import ValidationError
 
+from corra.cli.help import help_settings
 from corra.cli.output import printable, show_notices, tell
 from corra.errors import CorraError
 from corra.support.files import describe_os_error
@@ -16,30 +17,30 @@ from corra.version import __version__
 
 _GROUPS = {
     "Start here": {
-        "diagnose:diagnose": "Say which cells fail, when, because of whom, and what would help.",
+        "diagnose:diagnose": "Count the reports that arrived in each cell, and say why the others did not.",
         "plan:plan": "Predict whether a cell will carry a new fleet, and the random wait that it needs.",
-        "optimize:optimize": "Work out each cell's settings from files, with no store.",
-        "demo:demo": "Follow generated cells from their logs to a remedy and a report.",
+        "optimize:optimize": "Find each cell's best settings from files, without publishing them.",
+        "demo:demo": "Run an example with generated cells, from their logs to a remedy and a report.",
     },
     "Run and watch": {
         "run:run": "Run the Prefect flow once: ingest, decide, publish and export.",
         "run:serve": "Run the flow on a schedule.",
         "status:status": "Show each cell's verdict and latest decision.",
         "report:report": "Write an HTML report of a store.",
-        "status:verify": "Check a store's files, and the exports against it.",
+        "status:verify": "Check that a store's files are intact, and that the exports match them.",
     },
     "Review and undo": {
         "versions:versions": "List a store's cells, or one cell's versions.",
         "versions:show": "Print a version.",
         "versions:diff": "Compare two versions, or a proposal with the current one.",
-        "review:approve": "Publish what waits for approval.",
-        "review:reject": "Drop what waits for approval.",
+        "review:approve": "Publish the proposals that wait for approval.",
+        "review:reject": "Discard the proposals that wait for approval.",
         "review:rollback": "Make an earlier version current, or undo a whole run.",
         "review:release": "Let runs change a cell again after a rollback.",
     },
     "Data in and out": {
         "ingest:ingest": "Read tables, logs and captures into a store or a Parquet file.",
-        "export:export": "Write a version for a base station, a manager or a fleet.",
+        "export:export": "Write a version as a file for a base station or for device management.",
         "push:push": "Send a version to a NETCONF server.",
         "versions:schema": "Print the JSON Schema of a configuration.",
     },
@@ -55,7 +56,7 @@ COMMANDS = tuple(command for group in _GROUPS.values() for command in group)
 
 app = App(
     name="corra",
-    help="Find and rescue cells whose devices wake together.",
+    help="Find and fix cells that lose reports because many devices wake at the same time.",
     version=__version__,
     default_parameter=Parameter(negative_iterable=(), negative_none=(), negative_bool=()),
     result_action="return_value",
@@ -64,9 +65,8 @@ for place, (title, commands) in enumerate(_GROUPS.items()):
     group = Group(title, sort_key=place)
     for order, (command, summary) in enumerate(commands.items()):
         name = command.partition(":")[2]
-        app.command(
-            f"corra.cli.{command}", name=name, help=summary, group=group, sort_key=order, version_flags=[]
-        )
+        listing = {"help": summary, "group": group, "sort_key": order} | help_settings(name)
+        app.command(f"corra.cli.{command}", name, alias=None, version_flags=[], **listing)
 app["--help"].group = app["--version"].group = Group("Flags", sort_key=len(_GROUPS))
 
 

@@ -23,7 +23,7 @@ TargetsFlag = Annotated[
     Path | None,
     Parameter(name="--settings", help="A settings file, for its store, exports, servers and metrics."),
 ]
-AllFlag = Annotated[bool, Parameter(name="--all", help="Every cell.")]
+AllFlag = Annotated[bool, Parameter(name="--all", help="Apply this to every cell.")]
 WhyFlag = Annotated[str, Parameter(name="--why", help="A reason, for the record.")]
 
 

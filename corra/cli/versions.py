@@ -93,9 +93,9 @@ def show(
     Parameters
     ----------
     version
-        By default the current one.
+        The version to print. By default the current one.
     waiting
-        The one that waits for approval.
+        Print the proposal that waits for approval.
     """
     opened = open_store(store, settings)
     configuration = chosen_proposals(opened, cell)[0].configuration if waiting else opened.load(cell, version)
@@ -119,9 +119,9 @@ def diff(
     Parameters
     ----------
     old
-        By default the version that the other one replaces.
+        The older version. By default the one that the newer version replaces.
     new
-        By default what waits, or else the current version.
+        The newer version. By default the proposal that waits for approval, or else the current version.
     """
     opened = open_store(store, settings)
     faults: list[str] = []

@@ -36,7 +36,7 @@ class ReadOptions(Strict):
     """Column that holds the device id, or in JSON its dotted path. By default it is found by its name."""
 
     cell_column: str | None = None
-    """Column that holds the cell id. By default it is found by its name. Two are joined, as in enb,cell."""
+    """Column that holds the cell id, or two to join, as in enb,cell. By default it is found by its name."""
 
     counter_columns: str | None = None
     """Columns of the counters, as in cell=Sector,count=A+B. Also start, end, duration, total, mean, level."""
@@ -48,7 +48,7 @@ class ReadOptions(Strict):
     """Table of cell_name and cell_id: a cell's name in the counters or the fleet table, and in the events."""
 
     timezone: TimeZone | None = None
-    """Zone of times that carry none, as in Europe/Rome. By default UTC."""
+    """The time zone of times that name none, as in Europe/Rome. By default UTC."""
 
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """How to read a date such as 01/02/24. By default the whole column decides."""
@@ -66,7 +66,7 @@ class ReadOptions(Strict):
     """Regular expression for the access lines of any other log, with groups named time, device and cell."""
 
     times: Annotated[Literal["woke", "served"] | None, FIRST_RUN] = None
-    """Whether a time is when the device woke, or got through. By default served for logs, woke for tables."""
+    """Whether times are when devices woke (the default for tables) or when reports arrived (served)."""
 
     hash_ids: bool = False
     """Replace device ids by a keyed hash. The key is the environment variable CORRA_HASH_KEY."""

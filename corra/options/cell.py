@@ -65,22 +65,22 @@ class CellOptions(Strict):
     """The cell as it is now. The defaults shown are LTE's; a radio or a SIB2 brings its own."""
 
     radio: Annotated[Radio, FIRST_RUN, KEPT] = "lte"
-    """The cell's radio, which brings its legal values and its defaults."""
+    """The cell's radio technology. It sets the defaults of the other options that describe the cell."""
 
     sib2: Annotated[LocalPath | None, FIRST_RUN, KEPT] = None
-    """The cell's description: srsRAN's sib.conf, or a broadcast SIB2 in hex. Other options override it."""
+    """A file with the cell's own settings: srsRAN's sib.conf, or its SIB2 in hex. Options override it."""
 
     fleet: Annotated[LocalPath | None, FIRST_RUN, KEPT] = None
-    """Table of the devices: their groups, how often they report, their deadlines, and what they can take."""
+    """The register: a table of the devices, with each one's cell, reporting period and deadline."""
 
     counters: Annotated[LocalPath | None, FIRST_RUN, KEPT] = None
-    """Table of the preambles that each cell received, which shows storms that a log hides."""
+    """A table of how many preambles each cell received. It reveals failed attempts, which a log lacks."""
 
     deadline: Annotated[Duration, FIRST_RUN, KEPT] = "10s"
-    """A wake-up counts as delivered if it gets through within this time."""
+    """A report counts as delivered if it gets through within this time after its device wakes."""
 
     period: Annotated[Duration | None, THE_CELL, KEPT] = None
-    """Time between access opportunities. By default the slot, which to optimise must be 20ms or less."""
+    """The time between the cell's access opportunities. By default the radio's, or a slot of up to 20ms."""
 
     max_attempts: Annotated[int, THE_CELL, KEPT] = Field(default=10, ge=1, le=200)
     """The most preambles that a device sends for one access: preambleTransMax."""
@@ -98,16 +98,16 @@ class CellOptions(Strict):
     """The time that a device takes to learn that an answer was for another device."""
 
     connection_timer: Annotated[Duration, THE_CELL, KEPT] = "2s"
-    """T300: a device gives up this long after it has passed barring."""
+    """The timer T300: how long a device keeps trying to connect before it gives up."""
 
     backoff: Annotated[Wait | None, THE_CELL, KEPT] = None
-    """The cell's own backoff: after a loss a device waits a uniform time up to this. By default 20ms."""
+    """The cell's own backoff: after a failed attempt, a device waits up to this long. By default 20ms."""
 
     barring_time: Annotated[Wait, THE_CELL, KEPT] = DEFAULT_BARRING_TIME
     """The cell's own barring time: a barred device waits 0.7 to 1.3 times this."""
 
     repetitions: Annotated[Repetitions, THE_CELL, KEPT] = _repetitions(REPETITIONS)
-    """How often an NB-IoT cell repeats a control message in each level, which sets its downlink's load."""
+    """How often an NB-IoT cell repeats a control message in each coverage level. It loads the downlink."""
 
     levels: Annotated[tuple[LevelOptions, ...] | None, NO_FLAG, KEPT] = Field(
         default=None, min_length=1, max_length=MOST_LEVELS
@@ -115,7 +115,7 @@ class CellOptions(Strict):
     """The coverage levels of an NB-IoT or LTE-M cell, from the best coverage to the worst."""
 
     growth: Annotated[Growth, THE_CELL] = "0%"
-    """Take the fleet to be this much larger, as in 40%."""
+    """Predict for a fleet that is this much larger, as in 40%."""
 
     @model_validator(mode="after")
     def _with_defaults_of_its_radio(self) -> Self:

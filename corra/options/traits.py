@@ -13,8 +13,8 @@ def _group(title: str, place: int) -> Parameter:
 FIRST_RUN = _group("For a first run", 0)
 RUNNING = _group("Running", 1)
 THE_CELL = _group("The cell as it is", 2)
-REMEDIES = _group("What corra may set", 3)
-SEARCH = _group("The search and its gate", 4)
+REMEDIES = _group("What corra may change", 3)
+SEARCH = _group("The search for fixed preambles", 4)
 WITH_COMMAS = Parameter(show_default=lambda names: ",".join(names) or "none")
 NO_FLAG = Parameter(parse=False)
 

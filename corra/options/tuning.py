@@ -47,19 +47,19 @@ class Options(CellOptions):
     """How to optimise a cell."""
 
     slot: Annotated[Duration, THE_CELL, KEPT, DEFINING] = "10ms"
-    """Length of a slot: one access opportunity."""
+    """Devices that wake within one slot of this length compete. Use the cell's access period."""
 
     preambles: Annotated[int, THE_CELL, KEPT, DEFINING] = Field(default=52, ge=1, le=MAX_PREAMBLES)
-    """Number of contention preambles, N."""
+    """The number of preambles that devices can choose from: N in the paper."""
 
     algorithm: Annotated[Literal["auto", "1", "2"], BeforeValidator(str), SEARCH, DEFINING] = "auto"
-    """1 works on the full joint distribution, 2 on pairwise moments; auto picks by the number of devices."""
+    """The paper's Algorithm 1 (exact, for few devices) or 2 (for many); auto picks by their number."""
 
     joint_limit: Annotated[int, SEARCH] = Field(default=128, ge=0)
     """Most devices for which auto picks Algorithm 1."""
 
     seed: Annotated[int, SEARCH] = Field(default=0, ge=0)
-    """The same input, options and seed give the same result."""
+    """The seed of the random numbers. The same input, options and seed give the same result."""
 
     holdout: Annotated[float, SEARCH] = Field(default=0.2, ge=0, le=0.9)
     """Share of the window kept for the gate; 0 turns the gate off."""
@@ -74,10 +74,10 @@ class Options(CellOptions):
     """Number of starts. By default 20 with --plain, and otherwise up to 8, by the cell's size."""
 
     plain: Annotated[bool, SEARCH, DEFINING] = False
-    """Exactly the paper: random starts, its own barring factor, no further search, floor or gate."""
+    """Run exactly the paper's algorithm, with no further search and no check that the result is better."""
 
     barring_only: Annotated[bool, FIRST_RUN, KEPT, DEFINING] = False
-    """Give no device a fixed preamble, for fleets that cannot be programmed."""
+    """Give no device a fixed preamble. Use this unless the devices' firmware supports one."""
 
     assignable: Annotated[LocalPath | None, REMEDIES, KEPT] = None
     """File that lists the devices that can take a fixed preamble. By default all can."""
@@ -86,7 +86,7 @@ class Options(CellOptions):
     """Allow any barring factor, not only those that a cell can broadcast."""
 
     max_moves: Annotated[Annotated[str, BeforeValidator(_count_or_percent)] | None, REMEDIES] = None
-    """Most devices that a new version may move to another preamble: a count (200) or a share (5%)."""
+    """The most devices whose preamble or delay a new version may change, as in 200 or 5%."""
 
     expiry: Annotated[Duration, REMEDIES] = "30d"
     """How long a silent device keeps its preamble."""
@@ -95,7 +95,7 @@ class Options(CellOptions):
     """Do not work out throughput against the number of preambles, which takes several more searches."""
 
     objective: Annotated[Literal["auto", "throughput", "delivery"], SEARCH] = "auto"
-    """throughput counts first attempts; delivery counts wake-ups that get through in time; auto picks."""
+    """What to maximise: successful first attempts (throughput), or reports that arrive (delivery)."""
 
     barring_factor: Annotated[float, THE_CELL, KEPT] = Field(default=NO_BARRING, gt=0, le=1)
     """The cell's own barring factor; 1 is none."""
@@ -110,7 +110,7 @@ class Options(CellOptions):
         "backoff",
         "barring",
     )
-    """The settings that the cell can take: none, or a list of barring, backoff and timer (T300)."""
+    """The cell's settings that corra may change: none, or a list of barring, backoff and timer (T300)."""
 
     bar: Annotated[
         tuple[BarredCause, ...],
@@ -126,16 +126,16 @@ class Options(CellOptions):
     delayable: Annotated[Literal["all"] | LocalPath | None, REMEDIES, KEPT] = Field(
         default=None, union_mode="left_to_right"
     )
-    """File that lists the devices that can take a send delay, or all. By default none can."""
+    """A file that lists the devices that can be told to delay their reports, or all. By default none."""
 
     max_delay: Annotated[Duration | None, REMEDIES, KEPT] = None
-    """The longest send delay. By default the deadline."""
+    """The longest time that a device may wait before it sends a report. By default the deadline."""
 
     delay_step: Annotated[Duration, REMEDIES, KEPT] = "1s"
     """Send delays are whole multiples of this."""
 
     common_wait: Annotated[bool, REMEDIES, KEPT] = False
-    """Give devices only a random wait from 0, and no range of their own. DLMS meters can take no other."""
+    """Give all devices one random wait that starts at 0, and not a range each. DLMS meters need this."""
 
     @model_validator(mode="after")
     def _fits_a_cell(self) -> Self:

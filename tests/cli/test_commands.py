@@ -154,3 +154,18 @@ def test_the_help_of_run_begins_with_what_a_first_run_needs(cli):
         flag for flag in ("--store", "--radio", "--fleet", "--barring-only") if flag not in panels[0]
     ] == []
     assert "[default: (" not in "".join(panels)
+
+
+@pytest.mark.parametrize(
+    ("command", "shown", "hidden"),
+    [
+        ("diagnose", "--fleet --times --radio --write-devices", "--algorithm --holdout --grants --encoding"),
+        ("plan", "--devices --levels-mix --radio --deadline", "--fleet --counters --algorithm --tune"),
+        ("optimize", "--slot --preambles --algorithm --plain", "--joint-limit --expiry --encoding"),
+        ("run", "--store --dry-run --tune --delayable", "--joint-limit --starts --response-window"),
+        ("ingest", "--slot --encoding --log-pattern --hash-ids", "--radio"),
+    ],
+)
+def test_help_lists_the_options_that_matter_to_the_command(cli, command, shown, hidden):
+    listed = {line.strip("│ *").partition(" ")[0] for line in cli(command, "--help").out.splitlines()}
+    assert set(shown.split()) <= listed and listed.isdisjoint(hidden.split())
