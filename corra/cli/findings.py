@@ -2,16 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from textwrap import fill, shorten
+from textwrap import shorten
 
-from corra.cli.output import print_table, printable
+from corra.cli.output import labelled, print_table, printable
 from corra.count.records import Reports, outages_across, total_of
 from corra.diagnosis.findings import Diagnosis, PowerCut, Remedy, StormFinding
 from corra.radio.legal import NO_BARRING
 from corra.report.wording import delivered_text, headroom_text, versions_text, with_settings_text
 from corra.support.wording import quantity, share_text, shares_text
 
-_IN_FULL, _STORMS, _OUTAGES, _LISTED, _WIDTH = 3, 3, 3, 20, 100
+_IN_FULL, _STORMS, _OUTAGES, _LISTED = 3, 3, 3, 20
 _NOTABLE = 0.01
 
 
@@ -23,7 +23,7 @@ def print_diagnoses(cells: Sequence[Diagnosis]) -> None:
     verdicts = Counter(each.verdict for each in cells)
     counts = (f"{verdicts[each]:,} {each}" for each in ("losing", "unknown", "healthy") if verdicts[each])
     print(f"{quantity(len(cells), 'cell')}: {', '.join(counts)}")
-    print(_labelled(_totals(cells)))
+    print(labelled(_totals(cells)))
     if urgent := [each for each in cells if each.verdict != "healthy"]:
         print()
         print_table(("cell", "verdict", "delivered", "", "what to do"), map(_row, urgent[:_LISTED]))
@@ -32,13 +32,21 @@ def print_diagnoses(cells: Sequence[Diagnosis]) -> None:
     print(f"\n--cell NAME shows one cell in full{crew}.")
 
 
+def total_rows(counted: Sequence[Reports], cells: int) -> list[tuple[str, str]]:
+    """The read rate, the missing reports and the outages of those of the ``cells`` that were counted."""
+    if not counted:
+        return []
+    total, some = total_of(counted), f" in {quantity(len(counted), 'cell')}" * (len(counted) < cells)
+    outages = outages_across(counted)[:_OUTAGES]
+    return [
+        ("Measured", f"{total.text}{some}."),
+        *missing_rows(total),
+        *(("Outage", f"{each}, in {quantity(count, 'cell')}") for each, count in outages),
+    ]
+
+
 def _totals(cells: Sequence[Diagnosis]) -> list[tuple[str, str]]:
-    counted, rows = [each.reports for each in cells if each.reports and each.measured], []
-    if counted:
-        total, some = total_of(counted), f" in {quantity(len(counted), 'cell')}" * (len(counted) < len(cells))
-        rows += [("Measured", f"{total.text}{some}."), *_of_missing(total)]
-        outages = outages_across(counted)
-        rows += [("Outage", f"{each}, in {quantity(count, 'cell')}") for each, count in outages[:_OUTAGES]]
+    rows = total_rows([each.reports for each in cells if each.reports and each.measured], len(cells))
     if healthy := [each for each in cells if each.verdict == "healthy" and each.headroom_range[1] < 64]:
         least = min(healthy, key=lambda each: each.headroom)
         room = f"{headroom_text(least.headroom_range)}, in {least.cell_id}"
@@ -94,7 +102,7 @@ def _in_full(cell: Diagnosis) -> str:
         )
     rows += [("", note) for note in cell.notes]
     rows += [("Power cut", _power_cut_text(cell.power_cut))] if cell.power_cut else []
-    return f"Cell {printable(cell.cell_id)}: {cell.verdict}\n{_labelled(rows)}"
+    return f"Cell {printable(cell.cell_id)}: {cell.verdict}\n{labelled(rows)}"
 
 
 def _of_count(cell: Diagnosis, reports: Reports) -> list[tuple[str, str]]:
@@ -106,32 +114,20 @@ def _of_count(cell: Diagnosis, reports: Reports) -> list[tuple[str, str]]:
     elif any(each.version for each in reports.by_version):
         first, *later = versions_text(reports)
         rows += [("Read rate", first), *(("", each) for each in later)]
-    rows += _of_missing(reports)
+    rows += missing_rows(reports)
     rows += [("Outage", f"Nothing arrived {each}") for each in reports.outages[:_OUTAGES]]
     if len(reports.outages) > _OUTAGES:
         rows.append(("", f"and {len(reports.outages) - _OUTAGES:,} more; --json lists them"))
     return rows
 
 
-def _of_missing(reports: Reports) -> list[tuple[str, str]]:
+def missing_rows(reports: Reports) -> list[tuple[str, str]]:
+    """The missing reports by cause, and the devices at fault."""
     faults = [
         f"{count:,} {name}" for name, count in reports.devices.items() if name in ("silent", "weak", "moved")
     ]
     rows = [("Missing", f"{reports.due - reports.arrived:,} reports: {reports.missing}")]
     return rows * (reports.arrived < reports.due) + [("Devices", ", ".join(faults))] * bool(faults)
-
-
-def _labelled(rows: Sequence[tuple[str, str]]) -> str:
-    return "\n".join(
-        fill(
-            printable(text),
-            _WIDTH,
-            initial_indent=f"  {name:11}",
-            subsequent_indent=" " * 13,
-            break_on_hyphens=False,
-        )
-        for name, text in rows
-    )
 
 
 def _storm_text(storm: StormFinding, measured: bool) -> str:

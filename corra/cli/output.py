@@ -6,13 +6,14 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
     from rich.status import Status
 
-_BAR_WIDTH = 30
+_WIDTH, _LEAST_ROOM, _LABEL_WIDTH, _BAR_WIDTH = 100, 24, 11, 30
 _QUIET_S = 5.0
 """Without a terminal, progress is a line at most this often."""
 
@@ -35,12 +36,38 @@ def print_json(data: object) -> None:
     print(json.dumps(data, indent=2, default=str))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print aligned columns, one line a row, so that the output can be searched and piped."""
+def wrapped(text: str, start: str = "", most_lines: int | None = None) -> str:
+    """Break a text into lines of 100 columns. It follows ``start``, and later lines are indented as far."""
+    return fill(
+        printable(text),
+        max(_WIDTH, len(start) + _LEAST_ROOM),
+        initial_indent=start,
+        subsequent_indent=" " * len(start),
+        break_on_hyphens=False,
+        break_long_words=False,
+        max_lines=most_lines,
+        placeholder=" …",
+    )
+
+
+def labelled(rows: Sequence[tuple[str, str]]) -> str:
+    """A paragraph for each row, behind its label."""
+    width = max([_LABEL_WIDTH, *(len(name) + 2 for name, _ in rows)])
+    return "\n".join(wrapped(text, f"  {name:{width}}") for name, text in rows)
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], most_lines: int | None = None
+) -> None:
+    """Print aligned columns, one line a row, so that the output can be searched and piped.
+
+    With ``most_lines``, the last column wraps at 100 columns, and is cut after so many lines.
+    """
     lines = [[printable(str(value)) for value in row] for row in ([header] if header else []) + list(rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(value.ljust(width) for value, width in zip(line, widths, strict=True)).rstrip())
+    for *first, last in lines:
+        start = "".join(value.ljust(width + 2) for value, width in zip(first, widths, strict=False))
+        print((wrapped(last, start, most_lines) if most_lines and last else start + last).rstrip())
 
 
 class _Notices(logging.Handler):

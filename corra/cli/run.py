@@ -3,18 +3,20 @@
 import os
 import signal
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 from corra.cli.flags import NO_OPTIONS, NO_READ_OPTIONS, JsonFlag, OptionFlags, Paths, ReadFlags
-from corra.cli.output import print_json, print_table, printable, progress, tell
-from corra.cli.summary import print_cell_statuses, print_configuration
+from corra.cli.output import labelled, print_json, printable, progress, tell, wrapped
+from corra.cli.status import print_cell_statuses, print_next_commands
 from corra.errors import CorraError, InputError
 from corra.options.traits import RUNNING
+from corra.report.cell_rows import most_urgent_first
 from corra.run.settings import PLACES, RunOptions, Settings, flags_as_table, places_in, resolve_settings
 from corra.store.versions import Store
 from corra.support.interrupt import on_interrupt, stop_watching
@@ -22,11 +24,14 @@ from corra.support.validation import validated
 from corra.support.wording import quantity
 
 if TYPE_CHECKING:
+    from corra.ingest.summary import Ingested
     from corra_flows.pipeline import Report
 
 RunFlags = Annotated[RunOptions, Parameter(name="*"), RUNNING]
 _NO_RUN_OPTIONS = RunOptions()
 _CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
+_IN_FULL = 3
+"""Up to so many files, changed cells and targets are named. More are only counted."""
 
 
 def run(
@@ -106,50 +111,78 @@ def _check_before_starting(settings: Settings, named: bool) -> None:
 
 def print_report(report: "Report", store: Store | None) -> None:
     """Print what a run did, or with no ``store`` what it would do. Its failures go to standard error."""
-    from corra.ingest.summary import summary_line
-
     status = report.status
-    for file in report.ingested:
-        if file.error:
-            tell(f"error: {printable(file.error)}")
-        elif len(report.ingested) <= 20 or file.added:
-            print(printable(summary_line(file)))
+    published = [cell for cell in status.cells if cell.decision == "published"]
+    if store is None:
+        print("This was a dry run: nothing was changed.")
+    elif len(published) == 1:
+        cell = published[0]
+        print(wrapped(f"Published version {cell.version} of cell {cell.cell_id} in {store.path}"))
+    elif published:
+        print(wrapped(f"Published a new version of {len(published):,} cells in {store.path}"))
+    else:
+        print("Nothing published.")
+    _print_files([file for file in report.ingested if not file.error])
+    print()
+    print_cell_statuses(status)
     if store is None:
         _print_rehearsal(report)
-    elif len(status.cells) == 1 and status.cells[0].decision == "published":
-        print(f"Published version {status.cells[0].version} in {store.path}")
-        print_configuration(store.load(status.cells[0].cell_id))
     else:
-        print_cell_statuses(status)
-        if all(cell.decision != "published" for cell in status.cells):
-            print("Nothing published.")
-    for target in sorted({each.target for each in report.deliveries if each.changed and store}):
-        print(f"Brought up to date: {printable(target)}")
-    told = {file.safe_error for file in report.ingested}
+        for target in sorted({each.target for each in report.deliveries if each.changed}):
+            print(wrapped(target, "Brought up to date: "))
+        print_next_commands(status.cells)
+    _tell_failures(report)
+
+
+def _print_files(files: list["Ingested"]) -> None:
+    from corra.ingest.summary import summary_line
+
+    if len(files) <= _IN_FULL:
+        for file in files:
+            print(wrapped(summary_line(file), "Read "))
+        return
+    unchanged = sum(file.unchanged for file in files)
+    skipped = sum(sum(file.skipped.values()) for file in files)
+    counts = [
+        quantity(sum(file.added for file in files), "new event"),
+        f"{quantity(unchanged, 'file')} unchanged" * bool(unchanged),
+        f"{quantity(skipped, 'record')} skipped" * bool(skipped),
+    ]
+    print(f"Read {len(files):,} files: {', '.join(filter(None, counts))}")
+
+
+def _tell_failures(report: "Report") -> None:
+    """A file's error is given with the text that it quotes. Cells that fail alike share a line."""
+    status, in_full = report.status, {file.safe_error: file.error for file in report.ingested}
     for problem in status.problems:
-        if problem not in told:
-            tell(f"error: {printable(problem)}")
+        tell(f"error: {printable(in_full.get(problem) or problem)}")
+    failed = defaultdict(list)
     for cell in status.cells:
         if cell.decision == "failed":
-            tell(printable(f"error: cell {cell.cell_id!r}: {cell.reason}"))
-    for warning in status.warnings:
+            failed[cell.reason].append(cell.cell_id)
+    for reason, (first, *others) in failed.items():
+        tell(printable(f"error: cell {first!r}{f' and {len(others):,} more' * bool(others)}: {reason}"))
+    for warning in status.other_warnings:
         tell(f"notice: {printable(warning)}")
 
 
 def _print_rehearsal(report: "Report") -> None:
-    print_cell_statuses(report.status)
-    for cell in report.status.cells:
-        if cell.cell_id in report.changes:
-            fate = "wait for approval" if cell.proposal else f"be published as version {cell.version}"
-            print(f"Cell {printable(cell.cell_id)} would {fate}:")
-            print_table((), [(f"  {name}", value) for name, value in report.changes[cell.cell_id]])
+    cells = [cell for cell in most_urgent_first(report.status) if cell.cell_id in report.changes]
+    for cell in cells[:_IN_FULL]:
+        fate = "wait for approval" if cell.proposal else f"be published as version {cell.version}"
+        rows = [
+            (name, value + " (predicted)" * (name in ("delivered", "gain")))
+            for name, value in report.changes[cell.cell_id]
+        ]
+        print(f"Cell {printable(cell.cell_id)} would {fate}:\n{labelled(rows)}")
+    if len(cells) > _IN_FULL:
+        print(f"The changes of {quantity(len(cells) - _IN_FULL, 'more cell')} are in --json.")
     changed = Counter(each.path or each.target for each in report.deliveries if each.changed)
     files = {each.path for each in report.deliveries}
-    for place, cells in changed.items():
-        print(
-            printable(f"Would {'write' if place in files else 'push to'} {place}: {quantity(cells, 'cell')}")
-        )
-    print("This was a dry run: nothing was changed.")
+    for place, count in islice(changed.items(), _IN_FULL):
+        print(wrapped(f"Would {'write' if place in files else 'push to'} {place}: {quantity(count, 'cell')}"))
+    if len(changed) > _IN_FULL:
+        print(f"Would change {quantity(len(changed) - _IN_FULL, 'more target')}; --json lists them.")
 
 
 def serve(

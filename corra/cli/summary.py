@@ -4,20 +4,16 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from math import isclose
 
-from corra.cli.output import print_table, printable
+from corra.cli.output import labelled, print_table, printable, wrapped
+from corra.cli.status import observed_rows
 from corra.radio.legal import DEFAULT_BARRING_TIME, NO_BARRING
 from corra.report.wording import settings_text, untouched_text, with_settings_text
 from corra.store.configuration import Access, Changes, Configuration, Delivery, GroupDelivery
-from corra.store.status import CellStatus, Status
+from corra.store.status import CellStatus
 from corra.support.wording import gain_text, quantity, range_text, share_text
 
-_LISTED_RANGES, _LISTED_DOUBTS = 6, 3
+_IN_FULL, _LISTED_RANGES, _LISTED_DOUBTS = 3, 6, 3
 _UNTOUCHED = "Untouched is the cell with its own settings, and none of corra's."
-_ABOUT_TABLE = f"{_UNTOUCHED} The verdict is the untouched cell's."
-_ABOUT_DELAYS = (
-    "The last three columns: only half of the devices take their delay; the cell's best settings alone; "
-    "one random wait for all."
-)
 
 
 def barring_text(factor: float) -> str:
@@ -30,118 +26,135 @@ def algorithm_text(algorithm: str) -> str:
     return "standard access" if algorithm == "standard" else f"Algorithm {algorithm}"
 
 
-def print_configuration(configuration: Configuration) -> None:
-    """Print one configuration in full."""
+def print_configuration(configuration: Configuration, status: CellStatus | None = None) -> None:
+    """Print one configuration in full. With its cell's ``status``, what the logs have shown comes first."""
+    delivery = configuration.evidence.delivery
+    verdict = status.observed_verdict if status else delivery and delivery.verdict
+    version = f", version {configuration.version}" * bool(configuration.version)
+    print(f"Cell {printable(configuration.cell_id)}{version}" + f": {verdict}" * bool(verdict))
+    rows = observed_rows(status) if status else []
+    changes_cell = settings_text(configuration) != "none"
+    if delivery:
+        rows.append(("Untouched", _untouched_text(delivery)))
+    if delivery and changes_cell and delivery.trial != "running":
+        share = with_settings_text(delivery)
+        rows.append(("Delivered", f"Predicted: {share} with these settings, within {delivery.deadline_text}"))
+    rows += [*_values_to_set(configuration), *_origin(configuration), ("Why", configuration.reason)]
+    print(labelled(rows))
+    if delivery and delivery.trial != "running":  # The replay does not explain the loss that a test is for.
+        _print_replays(delivery, changes_cell)
+
+
+def _untouched_text(delivery: Delivery) -> str:
+    why = delivery.verdict_reason
+    if not delivery.verdict:
+        why = "an earlier release made this, with no verdict; from a log, its figures can be far too high"
+    elif delivery.verdict == "healthy" and not why:
+        why = "the times are taken as wake-ups; if they are when reports arrived, use --times served"
+    share = f"{untouched_text(delivery)} of the working devices' reports get through"
+    kind = "Measured" if delivery.untouched_measured else "Predicted"
+    return f"{kind}: {share}" + f". {why[:1].upper()}{why[1:]}." * bool(why)
+
+
+def _origin(configuration: Configuration) -> list[tuple[str, str]]:
+    """The devices and the data behind a configuration, and what it gains on first attempts."""
     evidence, provenance = configuration.evidence, configuration.provenance
-    version = f", version {configuration.version}" if configuration.version else ""
-    print(f"Cell {printable(configuration.cell_id)}{version}")
-    if evidence.delivery:
-        _print_delivery(evidence.delivery)
-    delayed = f", {len(configuration.send_delays):,} with a send delay" if configuration.send_delays else ""
-    seen = " in the input" * (len(configuration.send_delays or ()) > provenance.devices)
-    rows = [
-        *_values_to_set(configuration),
-        (
-            "Devices",
-            f"{provenance.devices:,}{seen}; {len(configuration.assignment):,} with a fixed preamble{delayed}",
-        ),
-        ("Slots", f"{provenance.slots:,} of {configuration.slot}; {provenance.busy_slots:,} busy"),
-        ("Preambles", f"{configuration.preambles}"),
+    assigned, delayed = len(configuration.assignment), len(configuration.send_delays or ())
+    devices = [
+        f"{provenance.devices:,}" + " in the input" * (delayed > provenance.devices),
+        f"{assigned:,} with a fixed preamble" * bool(assigned),
+        f"{delayed:,} with a send delay" * bool(delayed),
     ]
-    if configuration.algorithm != "standard" and provenance.algorithm_reason:
-        rows.append(("Algorithm", f"{provenance.algorithm_reason} ({provenance.estimate})"))
-    else:
-        rows.append(("Algorithm", algorithm_text(configuration.algorithm)))
-    if not configuration.tuned:
+    rows = [("Fleet", "; ".join(filter(None, devices)))]
+    could_gain = configuration.barring_factor < NO_BARRING or not provenance.options.get("barring_only")
+    for_first_attempts = could_gain and not configuration.tuned
+    if assigned or for_first_attempts:
+        algorithm = algorithm_text(configuration.algorithm)
+        if assigned and provenance.algorithm_reason:
+            algorithm = f"{provenance.algorithm_reason} ({provenance.estimate})"
+        rows += [
+            ("Slots", f"{provenance.slots:,} of {configuration.slot}; {provenance.busy_slots:,} busy"),
+            ("Preambles", f"{configuration.preambles}"),
+            ("Algorithm", algorithm),
+        ]
+    if for_first_attempts:
         rows += _first_attempts(configuration)
-    if configuration.assignment and evidence.worst_device_ratio is not None:
+    if assigned and evidence.worst_device_ratio is not None:
         rows.append(
             ("Worst device", f"{evidence.worst_device_ratio:.0%} of its successes under standard access")
         )
     if sizing := evidence.sizing:
         matches = f"{quantity(sizing.least_preambles, 'preamble')} can match standard access"
         rows.append(("Sizing", f"{matches} with {configuration.preambles}; {sizing.preambles_saved} saved"))
-    if provenance.parent_version:
-        rows.append(("Changes", f"{provenance.changes}, against version {provenance.parent_version}"))
-        if provenance.delay_changes != Changes():
-            rows.append(("Delay changes", str(provenance.delay_changes)))
-    print_table((), [(f"  {name}", value) for name, value in [*rows, ("Why", configuration.reason)]])
+    changes = {"Preamble changes": provenance.changes, "Delay changes": provenance.delay_changes}
+    return rows + [
+        (name, f"{each}, against version {provenance.parent_version}")
+        for name, each in changes.items()
+        if provenance.parent_version and each != Changes()
+    ]
 
 
-def _print_delivery(delivery: Delivery) -> None:
-    print(f"  {_verdict_text(delivery)}\n")
+def _print_replays(delivery: Delivery, changes_cell: bool) -> None:
     shares = untouched_text(delivery), with_settings_text(delivery)
-    # Where the readings of the demand differ, any single figure is only that of the likeliest.
+    # Where the scenarios of the demand differ, any single figure is only that of the likeliest.
     before, after = ("≈ " * (" " in each) for each in shares)
-    columns = [
-        ("untouched", delivery.untouched, before, shares[0]),
-        ("with these settings", delivery, after, shares[1]),
-    ]
-    baselines: dict[str, Access | None] = {
-        "half have their delay": delivery.half_uptake,
-        "without delays": delivery.without_delays,
-        "one wait for all": delivery.common_wait,
-    }
     rough = before or after
-    columns += [
-        (title, each, rough, rough + share_text(each.delivered)) for title, each in baselines.items() if each
+    schemes = [
+        ("untouched", delivery.untouched, before, shares[0] + " measured" * delivery.untouched_measured)
     ]
-    figures: tuple[tuple[str, str, Callable[[float], str]], ...] = (
-        ("Get through at all", "success_rate", share_text),
-        ("Preambles that collide", "collision_rate", share_text),
-        ("Preambles per access", "preambles_per_access", "{:.2f}".format),
-        ("Mean delay", "mean_delay_s", "{:.3g} s".format),
+    schemes += [("these settings", delivery, after, shares[1])] * changes_cell
+    others: dict[str, Access | None] = {
+        "if half take their delay": delivery.half_uptake,
+        "best without delays": delivery.without_delays,
+        "one random wait for all": delivery.common_wait,
+    }
+    schemes += [
+        (name, each, rough, rough + share_text(each.delivered)) for name, each in others.items() if each
+    ]
+    figures: dict[str, Callable[[Access], str]] = {
+        "at all": lambda each: share_text(each.success_rate),
+        "collide": lambda each: share_text(each.collision_rate),
+        "preambles": lambda each: f"{each.preambles_per_access:.2f}",
+        "mean delay": lambda each: f"{each.mean_delay_s:.3g} s",
+    }
+    print()
+    print_table(
+        ("  Predicted by a replay", "delivered", *figures),
+        (
+            (f"  {name}", share, *(mark + text(access) for text in figures.values()))
+            for name, access, mark, share in schemes
+        ),
     )
-    rows = [(f"  Delivered within {delivery.deadline_text}", *(share for *_, share in columns))]
-    rows += [
-        (f"  {label}", *(mark + text(getattr(each, name)) for _, each, mark, _ in columns))
-        for label, name, text in figures
-    ]
-    print_table(("", *(title for title, *_ in columns)), rows)
-    if len(delivery.groups) > 1:
+    by_group = changes_cell and len(delivery.groups) > 1
+    if by_group:
         print()
         print_table(
-            (
-                "  By group, untouched → with these",
-                "of wake-ups",
-                "delivered",
-                "mean delay",
-                "95% within",
-                "preambles",
-            ),
+            ("  By group, predicted", "share", "delivered", "mean delay, s", "95% within, s", "preambles"),
             (_group_row(name, group, before, after) for name, group in delivery.groups.items()),
         )
     notes = (
-        _UNTOUCHED + " Held out means replayed on storms that were not tuned on." * delivery.held_out,
-        _ABOUT_DELAYS * all(baselines.values()),
-        "The demand is estimated from a log. A figure with ≈ is that of its likeliest reading." * bool(rough),
+        _UNTOUCHED,
+        '"At all" ignores the deadline, "collide" is a share of preambles, and "preambles" is per access.',
+        "Each arrow leads from the untouched cell to these settings." * by_group,
+        "The settings were not tuned on the storms that were replayed." * delivery.held_out,
+        "The demand is estimated from a log. A figure with ≈ is that of its likeliest scenario."
+        * bool(rough),
     )
-    print("".join(f"\n  {note}" for note in notes if note), end="\n\n")
+    print("\n" + wrapped(" ".join(filter(None, notes)), "  "))
 
 
-def _verdict_text(delivery: Delivery) -> str:
-    if not delivery.verdict:
-        return "An earlier release made this, with no verdict. From a log, its figures can be far too high."
-    why = delivery.verdict_reason
-    if delivery.verdict == "healthy" and not why:
-        why = "its times are taken as wake-ups; if they are when accesses got through, use --times served"
-    return f"The untouched cell's verdict is {delivery.verdict}{f': {why}' * bool(why)}."
-
-
-def _group_row(name: str, group: GroupDelivery, *marks: str) -> tuple[str, ...]:
-    def change(figure: str, text: Callable[[float], str]) -> str:
+def _group_row(name: str, group: GroupDelivery, before: str, after: str) -> tuple[str, ...]:
+    def change(figure: str, digits: str) -> str:
         values = getattr(group, f"untouched_{figure}"), getattr(group, figure)
-        return " → ".join(
-            "-" if each is None else mark + text(each) for mark, each in zip(marks, values, strict=True)
-        )
+        return " → ".join("-" if each is None else format(each, digits) for each in values)
 
     return (
         f"  {name}" + " (protected)" * group.protected,
         f"{group.share:.1%}",
-        change("delivered", share_text),
-        change("mean_delay_s", "{:.3g} s".format),
-        change("delay_p95_s", "{:.3g} s".format),
-        change("preambles_per_access", "{:.2f}".format),
+        f"{before}{share_text(group.untouched_delivered)} → {after}{share_text(group.delivered)}",
+        change("mean_delay_s", ".3g"),
+        change("delay_p95_s", ".3g"),
+        change("preambles_per_access", ".1f"),
     )
 
 
@@ -168,89 +181,38 @@ def _first_attempts(configuration: Configuration) -> list[tuple[str, str]]:
     basis = "on held-out slots" if evidence.held_out else "on the fitting data"
     if evidence.error_bound is not None:
         basis = f"an approximation from pairwise moments that may be off by {evidence.error_bound:.3g}"
-    rows = [
-        ("Throughput", f"{evidence.throughput:.4g} successes per slot, {basis}"),
-        ("Standard access", f"{evidence.standard_throughput:.4g}; the gain is {evidence.gain:+z.1%}"),
-    ]
+    rows = [("Throughput", f"Predicted: {evidence.throughput:.4g} successes per slot, {basis}")]
+    if configuration.assignment or evidence.gain:
+        standard = f"{evidence.standard_throughput:.4g}; the gain is {evidence.gain:+z.1%}"
+        rows.append(("Standard access", standard))
     if (before := evidence.untouched_throughput) and not isclose(before, evidence.standard_throughput):
         rows.append(("Untouched cell", f"{before:.4g}; the gain is {evidence.throughput / before - 1:+z.1%}"))
     return rows
 
 
-def _delivered(delivery: Delivery | None) -> tuple[str, str, str]:
-    if delivery is None:
-        return "-", "-", "-"
-    return with_settings_text(delivery), untouched_text(delivery), delivery.verdict or "-"
-
-
 def print_configurations(configurations: Sequence[Configuration]) -> None:
     """Print a few configurations in full, or many as a table."""
-    if len(configurations) <= 3:
-        for configuration in configurations:
+    if len(configurations) <= _IN_FULL:
+        for place, configuration in enumerate(configurations):
+            print(end="\n" * bool(place))
             print_configuration(configuration)
         return
-    print_table(
-        (
-            "cell",
-            "delivered",
-            "untouched",
-            "verdict",
-            "devices",
-            "slots",
-            "algorithm",
-            "throughput",
-            "standard",
-            "gain",
-            "settings",
-        ),
-        (
-            (
-                each.cell_id,
-                *_delivered(each.evidence.delivery),
-                f"{each.provenance.devices:,}",
-                f"{each.provenance.slots:,}",
-                each.algorithm,
-                f"{each.evidence.throughput:.4g}",
-                f"{each.evidence.standard_throughput:.4g}",
-                gain_text(each.evidence.gain, each.tuned),
-                settings_text(each),
-            )
-            for each in configurations
-        ),
-    )
     assigned = sum(each.algorithm != "standard" for each in configurations)
-    print(f"{len(configurations):,} cells: {assigned:,} with fixed preambles, the rest on standard access")
+    print(f"{len(configurations):,} cells: {assigned:,} with fixed preambles, the rest on standard access\n")
+    header = "cell", "verdict", "untouched", "predicted", "settings"
+    print_table(header, map(_table_row, configurations), most_lines=4)
     if deliveries := [each.evidence.delivery for each in configurations if each.evidence.delivery]:
-        print(_ABOUT_TABLE)
+        print(f"\n{_UNTOUCHED} The verdict is that cell's.")
     doubts = Counter(each.verdict_reason for each in deliveries if each.verdict == "unknown")
     for why, cells in doubts.most_common(_LISTED_DOUBTS):
-        print(f"Unknown in {quantity(cells, 'cell')}: {printable(why)}.")
+        print(wrapped(f"Unknown in {quantity(cells, 'cell')}: {why}."))
 
 
-def print_cell_statuses(status: Status) -> None:
-    """Print a row per cell, and the counts."""
-    header = "cell decision version delivered untouched verdict barring backoff T300 delayed algorithm"
-    print_table([*header.split(), "gain", "since", "moved", "reason"], map(_status_row, status.cells))
-    if any(cell.delivery for cell in status.cells):
-        print(_ABOUT_TABLE)
-    print(status.headline().capitalize())
-    if any(cell.decision == "waiting" for cell in status.cells):
-        print("`corra diff` shows what waits; `corra approve` or `corra reject` decides.")
-
-
-def _status_row(cell: CellStatus) -> tuple[object, ...]:
-    return (
-        cell.cell_id,
-        cell.decision,
-        cell.version or "-",
-        *_delivered(cell.delivery),
-        "-" if cell.barring_factor is None else barring_text(cell.barring_factor),
-        cell.backoff or "-",
-        cell.connection_timer or "-",
-        f"{cell.delayed_devices:,}",
-        cell.algorithm or "-",
-        gain_text(cell.gain, cell.tuned),
-        gain_text(cell.gain_since_published),
-        f"{cell.devices_moved:,}",
-        f"no new data (last time: {cell.reason})" if cell.decision == "unchanged" else cell.reason,
-    )
+def _table_row(configuration: Configuration) -> tuple[str, ...]:
+    settings, delivery = settings_text(configuration), configuration.evidence.delivery
+    if configuration.assignment and not configuration.tuned:
+        settings += f" ({gain_text(configuration.evidence.gain)} on first attempts)"
+    if delivery is None:
+        return configuration.cell_id, "-", "-", "-", settings
+    before = f"{untouched_text(delivery)} {'measured' if delivery.untouched_measured else 'predicted'}"
+    return configuration.cell_id, delivery.verdict or "-", before, with_settings_text(delivery), settings

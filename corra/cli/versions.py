@@ -11,6 +11,7 @@ from corra.errors import InputError, StoreError
 from corra.store.configuration import Configuration, choose_cell_id, json_schema
 from corra.store.diff import changed_values, diff_devices, summary_rows
 from corra.store.review import all_waiting, chosen_proposals, latest_change
+from corra.store.status import live_cell, read_status_or_start_again
 from corra.support.wording import gain_text, share_text
 
 _LISTED_DEVICES = 20
@@ -102,7 +103,9 @@ def show(
     if as_json:
         print(configuration.to_json(), end="")
     else:
-        print_configuration(configuration)
+        name, recorded = configuration.cell_id, read_status_or_start_again(opened).cells
+        status = live_cell(opened, name, next((each for each in recorded if each.cell_id == name), None))
+        print_configuration(configuration, status)
 
 
 def diff(

@@ -42,7 +42,7 @@ def decide(study: Study) -> Decision:
     if study.demand is None or cell is None:
         if offer.solution is None:
             return Decision(None, offer.reason, offer.since_published)
-        reason = f"{offer.reason}; retries were not replayed"
+        reason = f"{offer.reason}{offer.barring_gain}; retries were not replayed"
         made = describe(study, study.scheme_of(offer.solution), offer, None, reason)
         return Decision(made, reason, offer.since_published)
 
@@ -151,7 +151,9 @@ def _reason_to_keep(study: Study, judge: Judge, on_air: Scheme) -> str:
 
 def _reason(study: Study, offer: Offer, paper: Scheme, chosen: Scheme, delivery: Delivery, why: str) -> str:
     if not delivery.tuned:
-        return "; ".join(filter(None, [offer.reason if offer.solution else "", why, in_words(delivery)]))
+        bars = offer.solution and offer.solution.barring_factor == chosen.settings.barring_factor
+        first_attempts = offer.reason + offer.barring_gain * bool(bars) if offer.solution else ""
+        return "; ".join(filter(None, [first_attempts, why, in_words(delivery)]))
     if chosen.assignment is not None:
         preambles = f"fixed preambles, for first attempts: {offer.reason}"
     elif paper.assignment is not None:

@@ -31,6 +31,8 @@ class Offer:
     estimate: Estimate | None = None
     """What the search worked on, if there was one."""
     since_published: Comparison | None = None
+    barring_gain: str = ""
+    """What its barring factor gains, to be said only if the cell is given that factor."""
 
 
 def offer_for(study: Study) -> Offer:
@@ -106,8 +108,9 @@ def _standard(study: Study, reason: str) -> Offer:
             solution = standard_access(recent.patterns, options.preambles, options.continuous_barring)
             activity = recent
             break
+    gain = ""
     if solution.barring_factor < NO_BARRING:
         profile = uniform_profile(activity.patterns, options.preambles)
         barred, unbarred = profile.throughput(solution.barring_factor), profile.throughput(NO_BARRING)
-        reason += f"; barring raises throughput from {unbarred:.3g} to {barred:.3g}"
-    return Offer(reason, solution, measured(activity, solution, options))
+        gain = f"; barring raises throughput from {unbarred:.3g} to {barred:.3g}"
+    return Offer(reason, solution, measured(activity, solution, options), barring_gain=gain)

@@ -64,12 +64,7 @@ def record_run(
         for source in settings.sources
         if (now - last_new_data[source]).total_seconds() > to_ns(settings.quiet_after) / SECOND_NS
     ]
-    warnings += [
-        f"cell {cell.cell_id!r}: {cell.check}"
-        + "; the storm has changed, or that version was not on air" * (not cell.check.measured)
-        for cell in cells
-        if cell.check and cell.check.parted
-    ]
+    warnings += [cell.warning for cell in cells if cell.warning]
     problems = [file.safe_error for file in ingested if file.safe_error]
     problems += [
         f"{each.target}{'' if each.cell_id is None else f', cell {each.cell_id!r}'}: {each.error}"

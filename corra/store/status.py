@@ -28,6 +28,8 @@ FROM_ENTRY = {
     "gain",
 }
 """What a cell's status repeats of its current version's entry."""
+_OBSERVED = ("verdict", "reports", "check")
+"""What the logs have shown of a cell. Only a new log changes it."""
 
 
 class Check(Record):
@@ -48,13 +50,22 @@ class Check(Record):
     reason: str | None = None
     """The likely reason why a counted version falls short."""
 
-    def __str__(self) -> str:
+    @property
+    def shortfall(self) -> str | None:
+        """If the log contradicts the prediction, say so and give the likely reason."""
+        if not self.parted:
+            return None
         if self.measured:
-            measured, predicted = share_text(self.delivered), share_text(self.predicted_delivered)
-            text = f"version {self.version} delivers {measured} (measured), and {predicted} was predicted"
+            return f"version {self.version} falls short: {self.reason}"
+        return f"version {self.version} is not as predicted: the storm has changed, or it was not on air"
+
+    def __str__(self) -> str:
+        promised = f"{share_text(self.predicted_delivered)} was predicted"
+        if self.measured:
+            text = f"version {self.version} delivers {share_text(self.delivered)} (measured), and {promised}"
             return f"{text}; {self.reason}" if self.reason else text
         since = shares_text(self.range or (self.delivered, self.delivered))
-        shares = f"delivers {since} since, and {share_text(self.predicted_delivered)} was predicted"
+        shares = f"delivers {since} in a replay of the later traffic, and {promised}"
         if self.logged_peak is None:
             return f"version {self.version} {shares}"
         peaks = (
@@ -103,6 +114,59 @@ class CellStatus(Record):
     inputs: str = ""
     """A digest of the traces and options behind the decision. While it stays the same, runs skip the cell."""
 
+    @property
+    def observed_verdict(self) -> HealthVerdict | None:
+        """The ``verdict``. An earlier release recorded only that of the untouched cell."""
+        return self.verdict or (self.delivery.verdict if self.delivery else None)
+
+    @property
+    def latest_reports(self) -> Reports | None:
+        """The count under the last version that has a log."""
+        if self.reports is None:
+            return None
+        latest = self.reports.by_version[-1]
+        own = {name: getattr(latest, name) for name in ("due", "arrived", "read_rate", "missing")}
+        return self.reports.model_copy(update=own)
+
+    @property
+    def observed_delivered(self) -> tuple[float, float, float] | None:
+        """The least, the likeliest and the most that the cell delivered in its latest log.
+
+        These are measured if there is a count. Otherwise they come from a replay of that log's traffic.
+        """
+        if self.reports:
+            least, most = self.reports.by_version[-1].delivered
+            return least, least, most
+        if self.check:
+            share, bounds = self.check.delivered, self.check.range
+        elif self.delivery:
+            share, bounds = self.delivery.untouched_delivered, self.delivery.untouched_range
+        else:
+            return None
+        least, most = bounds or (share, share)
+        return least, share, most
+
+    @property
+    def not_yet_observed(self) -> bool:
+        """Whether there is a current version, and no log has come in since it was published."""
+        if self.reports:
+            return self.version not in (None, self.reports.by_version[-1].version)
+        checked = self.check.version if self.check else None
+        return self.version not in (None, checked) and self.gain_since_published is None
+
+    @property
+    def shortfall(self) -> str | None:
+        """How the last version that has a log differs from its prediction, if it does."""
+        return self.check.shortfall if self.check else None
+
+    @property
+    def warning(self) -> str | None:
+        """The same with its figures, as a run's warning."""
+        if not (self.check and self.check.parted):
+            return None
+        cause = "; the storm has changed, or that version was not on air" * (not self.check.measured)
+        return f"cell {self.cell_id!r}: {self.check}{cause}"
+
 
 class Status(Record):
     """The store's ``status.json``."""
@@ -119,12 +183,26 @@ class Status(Record):
     def ok(self) -> bool:
         return not self.problems and all(cell.decision != "failed" for cell in self.cells)
 
-    def headline(self) -> str:
-        """The counts, in a line."""
+    @property
+    def other_warnings(self) -> list[str]:
+        """The warnings that no cell's own status repeats."""
+        shown = {cell.warning for cell in self.cells}
+        return [each for each in self.warnings if each not in shown]
+
+    def decisions(self) -> str:
+        """The number of cells with each decision: "3 kept, 1 published"."""
         counts = Counter(cell.decision for cell in self.cells)
-        parts = [f"{count:,} {decision}" for decision, count in sorted(counts.items())]
-        line = f"cells: {', '.join(parts) or 'none'}"
-        return f"{line}; other failures: {len(self.problems):,}" if self.problems else line
+        return ", ".join(f"{count:,} {decision}" for decision, count in sorted(counts.items())) or "none"
+
+    def headline(self) -> str:
+        """The decisions and what is wrong, in a line."""
+        wrong = {
+            "losing": sum(cell.observed_verdict == "losing" for cell in self.cells),
+            "not as predicted": sum(bool(cell.shortfall) for cell in self.cells),
+            "other failures": len(self.problems),
+        }
+        counts = (f"{name}: {count:,}" for name, count in wrong.items() if count)
+        return "; ".join([f"cells: {self.decisions()}", *counts])
 
 
 def read_status(store: Store) -> Status:
@@ -174,9 +252,7 @@ def after_review(store: Store, cell: CellStatus) -> CellStatus:
 def with_version(store: Store, failed: CellStatus, was: CellStatus | None) -> CellStatus:
     """A failed cell's status, with the version that stays on air and its hold."""
     known = (
-        {name: getattr(was, name) for name in (*FROM_ENTRY, "held", "delivery", "verdict", "reports")}
-        if was
-        else {}
+        {name: getattr(was, name) for name in (*FROM_ENTRY, *_OBSERVED, "held", "delivery")} if was else {}
     )
     with suppress(StoreError):
         pointer = store.pointer(failed.cell_id)
@@ -188,37 +264,35 @@ def with_version(store: Store, failed: CellStatus, was: CellStatus | None) -> Ce
     return failed.model_copy(update=known)
 
 
+def live_cell(store: Store, cell_id: str, recorded: CellStatus | None) -> CellStatus:
+    """A cell's recorded status, corrected for any approval, rejection, rollback or release since."""
+    # A cell has no record if the run that published its first version was interrupted.
+    cell = recorded or CellStatus(cell_id=cell_id, decision="kept", reason="", decided_at=now())
+    try:
+        pointer = store.pointer(cell_id)
+    except StoreError as error:
+        return cell.model_copy(update={"decision": "failed", "reason": str(error)})
+    if cell.decision == "failed":  # A failure shows until a run succeeds.
+        return with_version(store, cell, cell)
+    if not pointer.entry or (pointer.current, pointer.held) == (cell.version, cell.held):
+        return after_review(store, cell)
+    entry, move = pointer.entry, pointer.history[-1]
+    return CellStatus(
+        cell_id=cell_id,
+        decision="held" if pointer.held else "published" if move.run else "kept",
+        reason=f"{move.why} (by {move.by})",
+        held=pointer.held,
+        last_event=cell.last_event,
+        decided_at=move.at,
+        delivery=_promised(store, cell_id) if entry.delivered is not None else None,
+        **entry.model_dump(include=FROM_ENTRY),
+        **{name: getattr(cell, name) for name in _OBSERVED},
+    )
+
+
 def live_status(store: Store, status: Status | None = None) -> Status:
-    """The latest run's status, corrected for any approval, rejection, rollback or release since."""
+    """The latest run's status, with each cell as :func:`live_cell` gives it."""
     status = status or read_status(store)
-    cells, listed = [], {cell.cell_id for cell in status.cells}
-    unlisted = [  # A run that was interrupted has published these.
-        CellStatus(cell_id=name, decision="kept", reason="", decided_at=now())
-        for name in store.cells()
-        if name not in listed
-    ]
-    for cell in sorted(status.cells + unlisted, key=lambda cell: cell.cell_id):
-        try:
-            pointer = store.pointer(cell.cell_id)
-        except StoreError as error:
-            cells.append(cell.model_copy(update={"decision": "failed", "reason": str(error)}))
-            continue
-        moved = (pointer.current, pointer.held) != (cell.version, cell.held)
-        if cell.decision == "failed":  # A failure shows until a run succeeds.
-            cell = with_version(store, cell, cell)
-        elif pointer.entry and moved:
-            entry, move = pointer.entry, pointer.history[-1]
-            cell = CellStatus(
-                cell_id=cell.cell_id,
-                decision="held" if pointer.held else "published" if move.run else "kept",
-                reason=f"{move.why} (by {move.by})",
-                held=pointer.held,
-                last_event=cell.last_event,
-                verdict=cell.verdict,
-                reports=cell.reports,
-                decided_at=move.at,
-                delivery=_promised(store, cell.cell_id) if entry.delivered is not None else None,
-                **entry.model_dump(include=FROM_ENTRY),
-            )
-        cells.append(after_review(store, cell))
+    recorded = {cell.cell_id: cell for cell in status.cells}
+    cells = [live_cell(store, name, recorded.get(name)) for name in sorted({*recorded, *store.cells()})]
     return status.model_copy(update={"cells": cells})

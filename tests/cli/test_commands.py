@@ -46,7 +46,7 @@ def test_optimize_prints_a_summary_or_only_json(cli, folder, tmp_path):
         "of 10ms",
         "Algorithm 1",
         "Barring factor",
-        "Delivered within 10s",
+        "with these settings, within 10s",
     ):
         assert expected in summary
     assert "Standard access" in cli("optimize", folder / "0.parquet", *QUICK, "--objective", "throughput").out

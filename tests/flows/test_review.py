@@ -50,12 +50,12 @@ def test_a_dry_run_an_approval_a_rejection_and_a_rollback(corra, cli, tmp_path, 
         dry.stderr
     )
 
-    assert "2 waiting" in corra("run", *S).stdout
+    assert corra("run", *S).stdout.count("waiting: ") == 2
     assert (Store("store").cells(), exported("version")) == ([], [])
     assert 'corra_cell_waiting{cell="a"} 1' in (tmp_path / "out/corra.prom").read_text()
     assert "2 cells wait" in cli("approve", *S).err
     assert corra("approve", *S, "--all").returncode == 0
-    assert (exported("version"), "2 published" in cli("status", *S).out) == ([1, 1], True)
+    assert (exported("version"), cli("status", *S).out.count("published: ")) == ([1, 1], 2)
 
     arrives(1, 8000)
     before, dry = files(), corra("run", *S, "--dry-run", "--require-approval=false")

@@ -33,11 +33,9 @@ def test_the_loop_rescues_settles_and_lets_go(tmp_path, cli):
 def test_a_version_that_never_went_on_air_is_noticed(tmp_path, cli):
     for index in (0, 1):
         log = write_cell_log(tmp_path / f"{index}.parquet", UNTOUCHED, storm(30_000, index))
-        run_stages(tmp_path / "store", log, options=CELL)
-    assert (
-        "Warning: cell 'default': under version 1 the cell logged 9,"
-        in cli("status", "--store", tmp_path / "store").out
-    )
+        status = run_stages(tmp_path / "store", log, options=CELL)
+    assert "cell 'default': under version 1 the cell logged 9," in status.warnings[0]
+    assert "version 1 is not as predicted" in cli("status", "--store", tmp_path / "store").out
 
 
 @pytest.mark.parametrize(
@@ -88,7 +86,7 @@ def test_simulate_writes_a_log_that_says_what_its_times_mean(cli, tmp_path, monk
     assert cli("simulate", "cell.json", "--model", "beta", "--runs", 2, "--log", "log.parquet").status == 0
     assert cli("ingest", "log.parquet", "--out", "again.parquet").status == 0
     cell = "--slot", "5ms", "--preambles", 54, "--collisions", "unheard", "--barring-only"
-    assert "the demand is an estimate" in cli("optimize", "again.parquet", *cell).out
+    assert "the demand is an estimate" in " ".join(cli("optimize", "again.parquet", *cell).out.split())
     assert "tuned for delivery" not in cli("optimize", "again.parquet", *cell, "--times", "woke").out
     assert "is also an input" in cli("simulate", "cell.json", "log.parquet", "--log", "log.parquet").err
 
