@@ -12,6 +12,9 @@ from corra.optimize.conflict_table import add_partners, conflict_table
 from corra.optimize.moves import Anchor, away, pick, spare_moves, unanchored
 from corra.support.kernels import Floats, Ints, aligned_rows, inner_kernel, kernel, lean_kernel
 
+_FETCHED_TOGETHER = 16
+"""A sweep brings the crowds of this many devices into the cache at a time."""
+
 
 class CrowdLoads(NamedTuple):
     """An assignment, and the load that it puts on each preamble in each of the moments' crowds."""
@@ -95,6 +98,19 @@ def _move(table: CrowdLoads, device: int, target: int) -> None:
     table.assignment[device] = target
 
 
+@inner_kernel
+def _fetch_crowds(table: CrowdLoads, first: int, stop: int) -> float:
+    """Read from each crowd of these devices, so that it is in the cache. The sum itself means nothing.
+
+    In a large fleet nearly every crowd is a cache miss. The processor overlaps the misses of this short
+    loop, whereas in :func:`device_conflicts` it would wait for each in turn.
+    """
+    woken, counts, total = table.moments.crowd_wakeups, table.moments.crowds.counts, 0.0
+    for row in woken.rows[woken.starts[first] : woken.starts[stop]]:
+        total += counts[np.uint32(row)] * table.loads[np.uint32(row), 0]
+    return total
+
+
 @kernel
 def sweep(table: CrowdLoads, anchor: Anchor, chance: float, rng: np.random.Generator) -> int:
     """Move each fixed device to the preamble where it has the fewest conflicts, and count the moves.
@@ -108,6 +124,8 @@ def sweep(table: CrowdLoads, anchor: Anchor, chance: float, rng: np.random.Gener
         traffic[assignment[device]] += singles[device]
     moves, spare = 0, spare_moves(anchor, assignment)
     for device in range(len(assignment)):
+        if device % _FETCHED_TOGETHER == 0:  # Storing the sum keeps the compiler from dropping the reads.
+            totals[-1] = _fetch_crowds(table, device, min(device + _FETCHED_TOGETHER, len(assignment)))
         own, home = int(assignment[device]), anchor.home[device]
         if own == UNIFORM or (own == home and spare <= 0):
             continue
