@@ -8,7 +8,6 @@ from pathlib import Path
 from corra.errors import InputError, StoreError
 from corra.export.catalog import FORMATS
 from corra.export.files import Stamps, plan_files, write_files
-from corra.export.moved import follow_moves
 from corra.export.netconf.push import pending, push_cells
 from corra.export.receipt import Receipt
 from corra.export.settings import ExportTarget, PushTarget
@@ -110,6 +109,8 @@ def _export(
     new: Mapping[str, Configuration],
     dry_run: bool,
 ) -> list[Receipt]:
+    from corra.export.moved import follow_moves  # It needs numpy, which `corra status` must not load.
+
     receipts = []
     taken: set[Path] = set()
     for target in targets:

@@ -32,6 +32,7 @@ def test_the_public_names_and_their_arguments_stay():
         "baselines": "data preambles options",
         "configure": "data cell current assignable options",
         "configure_cells": "data assignable options",
+        "count_reports": "data by cell options",
         "diagnose": "data cell options",
         "export_text": "configuration format settings",
         "joint_distribution": "data options",
