@@ -15,7 +15,7 @@ from corra.run.settings import Settings, load_settings
 from corra.support.validation import overridden, validated
 
 if TYPE_CHECKING:
-    from corra.export.formats.yang_data import Entry
+    from corra.export.formats.yang_data import CellEntry
 
 _NO_OPTIONS = PushOptions()
 
@@ -86,7 +86,7 @@ def _targets(file: Settings, host: str | None, cell: str | None, flags: PushOpti
     return targets
 
 
-def _diff(server: str, held: "Entry | None", wanted: "Entry") -> Iterator[str]:
+def _diff(server: str, held: "CellEntry | None", wanted: "CellEntry") -> Iterator[str]:
     old, new = _values(held) if held else {}, _values(wanted)
     yield f"--- cell {wanted.id} on {server}"
     yield f"+++ cell {wanted.id} in the store"
@@ -98,7 +98,7 @@ def _diff(server: str, held: "Entry | None", wanted: "Entry") -> Iterator[str]:
     yield ""
 
 
-def _values(entry: "Entry") -> dict[str, str]:
+def _values(entry: "CellEntry") -> dict[str, str]:
     return {
         **entry.leaves,
         **{f"barring {name}": value for name, value in entry.barring.items()},

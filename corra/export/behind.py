@@ -9,7 +9,7 @@ from pathlib import Path
 from corra.errors import StoreError
 from corra.export.netconf.push import unsettled
 from corra.export.receipt import Receipt
-from corra.export.settings import CellOptions, ExportTarget, PushTarget
+from corra.export.settings import CellExportOptions, ExportTarget, PushTarget
 from corra.export.sync import preview_all, without_notices
 from corra.store.records import read_record, write_record
 from corra.store.versions import Store
@@ -20,7 +20,7 @@ from corra.support.wording import quantity
 log = logging.getLogger(__name__)
 
 _TARGETS_FILE = "targets.json"
-_OF_A_SERVER = {"host", "port", "cells", *CellOptions.model_fields}
+_OF_A_SERVER = {"host", "port", "cells", *CellExportOptions.model_fields}
 """Which server it is and what it is to hold. How to log in is not recorded."""
 _LISTED_FILES = 10
 """For each export. A folder may have a file for each of a thousand cells."""

@@ -8,7 +8,7 @@ Setting = Literal["barring", "backoff", "timer", "assignment", "delays"]
 """The parts of a configuration that may each need a target of their own."""
 
 
-class Format(NamedTuple):
+class OutputFormat(NamedTuple):
     """An export format.
 
     Its module has two functions. ``describe(request)`` returns one cell's part, or raises an
@@ -46,15 +46,15 @@ _LTE: tuple[Radio, ...] = ("lte", "lte-m")
 _4G: tuple[Radio, ...] = (*_LTE, "nb-iot")
 
 FORMATS = {
-    "json": Format("json_file", ".json", (*_CELL, *_DEVICES)),
-    "csv": Format("csv_table", ".csv", _DEVICES, ("since", "ids")),
-    "rrc-lte": Format("rrc_lte", ".lte.asn", _SIB, radios=_LTE, also_takes=("nr",)),
-    "rrc-nr": Format("rrc_nr", ".nr.asn", _SIB, radios=_NR),
-    "rrc-nb-iot": Format("rrc_nb_iot", ".nb-iot.asn", ("timer",), radios=("nb-iot",)),
-    "srsran": Format(
+    "json": OutputFormat("json_file", ".json", (*_CELL, *_DEVICES)),
+    "csv": OutputFormat("csv_table", ".csv", _DEVICES, ("since", "ids")),
+    "rrc-lte": OutputFormat("rrc_lte", ".lte.asn", _SIB, radios=_LTE, also_takes=("nr",)),
+    "rrc-nr": OutputFormat("rrc_nr", ".nr.asn", _SIB, radios=_NR),
+    "rrc-nb-iot": OutputFormat("rrc_nb_iot", ".nb-iot.asn", ("timer",), radios=("nb-iot",)),
+    "srsran": OutputFormat(
         "srsran", ".sib.conf", _SIB, ("sib_conf",), one_cell=True, radios=("lte",), also_takes=("nr",)
     ),
-    "srsran-enb": Format(
+    "srsran-enb": OutputFormat(
         "enb_conf",
         ".enb.conf",
         ("backoff",),
@@ -63,19 +63,21 @@ FORMATS = {
         radios=("lte",),
         also_takes=("nr",),
     ),
-    "srsran-project": Format("gnb_yaml", ".gnb.yml", ("timer",), one_cell=True, radios=_NR),
-    "ocudu": Format("gnb_yaml", ".ocudu.yml", ("backoff", "timer"), one_cell=True, radios=_NR),
-    "amarisoft": Format("amarisoft", ".amarisoft.cfg", ("backoff",), one_cell=True, radios=_4G),
-    "amarisoft-sib2": Format(
+    "srsran-project": OutputFormat("gnb_yaml", ".gnb.yml", ("timer",), one_cell=True, radios=_NR),
+    "ocudu": OutputFormat("gnb_yaml", ".ocudu.yml", ("backoff", "timer"), one_cell=True, radios=_NR),
+    "amarisoft": OutputFormat("amarisoft", ".amarisoft.cfg", ("backoff",), one_cell=True, radios=_4G),
+    "amarisoft-sib2": OutputFormat(
         "amarisoft_sib2", ".sib2.asn", ("timer",), ("sib_conf",), one_cell=True, radios=_4G
     ),
-    "amarisoft-nr": Format("amarisoft", ".amarisoft-nr.cfg", _SIB, one_cell=True, radios=_NR),
-    "bulk-cm": Format(
+    "amarisoft-nr": OutputFormat("amarisoft", ".amarisoft-nr.cfg", _SIB, one_cell=True, radios=_NR),
+    "bulk-cm": OutputFormat(
         "bulk_cm", ".bulk-cm.xml", ("barring",), ("dn", "dns", "vendor"), radios=_LTE, also_takes=("nr",)
     ),
-    "netconf": Format("yang_data", ".netconf.xml", (*_CELL, "assignment"), ("skip_devices",)),
-    "lwm2m": Format("lwm2m", ".lwm2m.jsonl", ("delays",), ("since", "schedule_start", "schedule_instance")),
-    "dlms": Format("dlms", ".dlms.jsonl", ("delays",), ("since", "push_setup")),
-    "aws-shadow": Format("desired_state", ".aws.jsonl", _DEVICES, ("since", "properties")),
-    "azure-twin": Format("desired_state", ".azure.jsonl", _DEVICES, ("since", "properties")),
+    "netconf": OutputFormat("yang_data", ".netconf.xml", (*_CELL, "assignment"), ("skip_devices",)),
+    "lwm2m": OutputFormat(
+        "lwm2m", ".lwm2m.jsonl", ("delays",), ("since", "schedule_start", "schedule_instance")
+    ),
+    "dlms": OutputFormat("dlms", ".dlms.jsonl", ("delays",), ("since", "push_setup")),
+    "aws-shadow": OutputFormat("desired_state", ".aws.jsonl", _DEVICES, ("since", "properties")),
+    "azure-twin": OutputFormat("desired_state", ".azure.jsonl", _DEVICES, ("since", "properties")),
 }

@@ -8,7 +8,7 @@ from typing import Any
 
 from corra.errors import InputError
 from corra.export.catalog import FORMATS
-from corra.export.formats.fleet import NOTHING, Fleet
+from corra.export.formats.fleet import NOTHING, DeviceSettings
 from corra.export.formats.request import Request
 from corra.export.notices import Notices, formats_for, left_behind
 from corra.export.settings import ExportFormat, ExportTarget
@@ -53,7 +53,10 @@ class Draft:
         self._parts: list[object] = []
 
     def add(
-        self, configuration: Configuration, earlier: Fleet | None = None, last_cells: Mapping[str, str] = {}
+        self,
+        configuration: Configuration,
+        earlier: DeviceSettings | None = None,
+        last_cells: Mapping[str, str] = {},
     ) -> None:
         """Add a cell, without the devices that ``last_cells`` places in another one.
 
@@ -66,7 +69,7 @@ class Draft:
             "".join([cell_id, *configuration.assignment, *(configuration.send_delays or ())]).encode()
         except UnicodeEncodeError:
             raise InputError("an id is not valid Unicode") from None
-        fleet = Fleet.of(configuration)
+        fleet = DeviceSettings.of(configuration)
         if moved := fleet.moved_from(cell_id, last_cells):
             assignment, delays = fleet.with_states(dict.fromkeys(moved, NOTHING))
             configuration = configuration.model_copy(update={"assignment": assignment, "send_delays": delays})
@@ -102,7 +105,7 @@ def render(configuration: Configuration, format: str, **settings: Any) -> str:
     if (since := settings.get("since")) is not None:
         if not isinstance(since, Configuration):
             raise InputError(f"since: give the earlier configuration itself, not {since!r:.40}")
-        earlier, settings["since"] = Fleet.of(since), "previous"
+        earlier, settings["since"] = DeviceSettings.of(since), "previous"
     how = validated(ExportFormat, settings | {"format": format})
     draft = Draft(how, notices := Notices())
     draft.add(configuration, earlier)

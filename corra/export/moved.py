@@ -16,7 +16,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from corra.errors import CorraError
-from corra.export.formats.fleet import NOTHING, Fleet, State
+from corra.export.formats.fleet import NOTHING, DeviceSettings, State
 from corra.export.sources import Source
 from corra.store.traces import Part, Traces, read_parts
 from corra.store.versions import Store
@@ -72,16 +72,16 @@ def follow_moves(store: Store, sources: Sequence[Source]) -> list[Source]:
         for source in sources:
             with suppress(CorraError):  # That cell's own receipt reports it.
                 cells = last_cells(source.cell_id)
-                for fleet in filter(None, (Fleet.of(source.load()), source.load_earlier())):
+                for fleet in filter(None, (DeviceSettings.of(source.load()), source.load_earlier())):
                     for device, state in fleet.states(fleet.moved_from(source.cell_id, cells)).items():
                         found[cells[device]].append((device, state))
         return found
 
-    def load_earlier(source: Source) -> Fleet | None:
+    def load_earlier(source: Source) -> DeviceSettings | None:
         earlier = source.load_earlier()
         if earlier is None or not (brought := brought_along().get(source.cell_id)):
             return earlier
-        now = Fleet.of(source.load()).states({device for device, _ in brought})
+        now = DeviceSettings.of(source.load()).states({device for device, _ in brought})
         stale = {device: state for device, state in brought if state != now.get(device, NOTHING)}
         return earlier.with_states(stale)
 

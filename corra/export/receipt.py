@@ -9,7 +9,7 @@ class TransientError(CorraError):
     """A failure that may pass by itself: a server that is down, slow or locked."""
 
 
-class Refused(CorraError):
+class ServerRefused(CorraError):
     """The server would not take a change and is as it was, so the session can go on."""
 
 

@@ -166,7 +166,7 @@ class Properties(Strict):
         return self
 
 
-class CellOptions(Strict):
+class CellExportOptions(Strict):
     """What a cell is told besides its configuration."""
 
     barring_time: Annotated[str, BeforeValidator(_barring_time)] | None = None
@@ -184,7 +184,7 @@ class CellOptions(Strict):
         return to_ns(self.barring_time) // SECOND_NS if self.barring_time else None
 
 
-class ExportFlags(CellOptions):
+class ExportFlags(CellExportOptions):
     """How to write a format: the options that fit on a command line."""
 
     since: Annotated[str, BeforeValidator(_version_or_previous)] | None = None
@@ -271,7 +271,7 @@ class ExportTarget(_Choice, ExportFormat):
         return f"{self.format} to {self.out}"
 
 
-class PushOptions(CellOptions):
+class PushOptions(CellExportOptions):
     """How to reach a NETCONF server. No secret is ever held here."""
 
     port: int = Field(default=830, ge=1, le=65535)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from corra.errors import CorraError, InputError, StoreError
-from corra.export.formats.fleet import Fleet
+from corra.export.formats.fleet import DeviceSettings
 from corra.export.receipt import Receipt
 from corra.store.configuration import Configuration
 from corra.store.versions import Pointer, Store
@@ -19,7 +19,7 @@ class Source(NamedTuple):
     digest: str
     """Differs whenever what the functions return does."""
     load: Callable[[], Configuration]
-    load_earlier: Callable[[], Fleet | None] = lambda: None
+    load_earlier: Callable[[], DeviceSettings | None] = lambda: None
     """Reads the devices' part of the version that the option ``since`` names."""
     load_last_cells: Callable[[], Mapping[str, str]] = dict
     """Finds the cell that heard each device last."""
@@ -52,18 +52,24 @@ def _unpublished(store: Store, configuration: Configuration, since: str | None) 
     numbered = configuration.model_copy(update={"version": version})
     earlier = pointer.current if since == "previous" else int(since) if since else None
 
-    def load_earlier() -> Fleet | None:
+    def load_earlier() -> DeviceSettings | None:
         if earlier and earlier > version:
             raise InputError(
                 f"{store.path}: cell {cell_id!r} has no version {earlier}; its latest is {version}"
             )
-        return Fleet.of(numbered) if earlier == version else _fleet(store, cell_id, earlier, since)
+        return DeviceSettings.of(numbered) if earlier == version else _fleet(store, cell_id, earlier, since)
 
     return Source(cell_id, version, "unpublished", lambda: numbered, load_earlier)
 
 
-def _fleet(store: Store, cell_id: str, version: int | None, since: str | None) -> Fleet | None:
-    return Fleet.of(store.load(cell_id, version)) if version else Fleet({}, {}) if since else None
+def _fleet(store: Store, cell_id: str, version: int | None, since: str | None) -> DeviceSettings | None:
+    return (
+        DeviceSettings.of(store.load(cell_id, version))
+        if version
+        else DeviceSettings({}, {})
+        if since
+        else None
+    )
 
 
 def _previous(pointer: Pointer, version: int | None) -> int | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault, Unrecognised
 from corra.ingest.hashing import Hasher
 from corra.ingest.incremental import parquet_opener
@@ -27,22 +27,22 @@ from corra.ingest.tables.workbook import as_one_table, sheets
 
 def parts_of(
     source: Path | pa.Table, name: str, options: ReadOptions, hasher: Hasher | None = None
-) -> Iterator[tuple[InputFile | pa.Table, Reading, AbstractContextManager[None]]]:
+) -> Iterator[tuple[InputFile | pa.Table, ParseState, AbstractContextManager[None]]]:
     """The files at a path, or a table in memory, which messages call ``name``.
 
     Each comes with a context in which to read it, which words the errors of its file system.
     """
     if not isinstance(source, Path):
-        yield source, Reading(name, options, 0, hasher, time.time()), nullcontext()
+        yield source, ParseState(name, options, 0, hasher, time.time()), nullcontext()
         return
     for file in find_files(str(source)):
-        reading = Reading(file.name, options, 0, hasher, file.date_s, file.partitions)
-        yield file, reading, reaching(file.name, file.filesystem is not None)
+        state = ParseState(file.name, options, 0, hasher, file.date_s, file.partitions)
+        yield file, state, reaching(file.name, file.filesystem is not None)
 
 
 def read_columns(
     file: InputFile | pa.Table,
-    reading: Reading,
+    state: ParseState,
     choose: Choice,
     find_header: Callable[[bytes], Header | None],
     headless: Callable[[Text], Iterator[Rows]] | None = None,
@@ -56,10 +56,10 @@ def read_columns(
 
     def from_text(text: Text) -> Iterator[Rows]:
         if is_json(text.head):
-            return _from_json(text, reading, choose, optional)
+            return _from_json(text, state, choose, optional)
         if header := find_header(text.head) or (None if headless else likely_header(text.head)):
             needed = choose(header.names)
-            return Parser(header, needed, text.file.name, reading.skipped, len(optional)).rows(text.blocks())
+            return Parser(header, needed, text.file.name, state.skipped, len(optional)).rows(text.blocks())
         if headless:
             return headless(text)
         raise Fault(file.name, "is not a table with a header" if text.head.strip() else "is empty")
@@ -69,7 +69,7 @@ def read_columns(
         yield from memory_rows(file.select([places[name] for name in choose(file.column_names)]))
         return
     if (table := binary_format(next(chunks(file), b""), file.name)) is None:
-        yield from from_text(Text(file, reading.options.encoding))
+        yield from from_text(Text(file, state.options.encoding))
         return
     with parquet_opener(file, not first_bytes(file).startswith(table.magic)) as opener:
         if table.read_columns:
@@ -81,28 +81,28 @@ def read_columns(
             if not headless:
                 tables += [text for text in list(names)[1:] if names[text] == names[tables[0]]]
             if len(tables) < len(names):
-                reading.notice(
+                state.notice(
                     f"passed over {len(names) - len(tables)} of its {len(names)} sheets with a header"
                 )
-            for text in as_one_table(tables, reading):
+            for text in as_one_table(tables, state):
                 yield from from_text(text)
 
 
-def _from_json(text: Text, reading: Reading, choose: Choice, optional: Collection[str]) -> Iterator[Rows]:
+def _from_json(text: Text, state: ParseState, choose: Choice, optional: Collection[str]) -> Iterator[Rows]:
     naming = ReadOptions(
-        device_column=by_role(reading.options.fleet_columns).get("device", reading.options.device_column)
+        device_column=by_role(state.options.fleet_columns).get("device", state.options.device_column)
     )
 
     def blocks(skipped: Counter[str], roles: list[str]) -> Iterator[Records]:
-        return opened(json_records(text.blocks(), reading.name, skipped), naming, roles)
+        return opened(json_records(text.blocks(), state.name, skipped), naming, roles)
 
     def rows(roles: list[str]) -> Iterator[Rows]:
         paths = Paths()
         for records, _ in blocks(Counter(), roles):
             paths.add(records)
         names = choose([*(valid(key) for key in paths.keys if key not in paths.holders), *paths.nested()])
-        found = blocks(reading.skipped, roles)
-        return (json_rows(each, paths, names, reading.name, optional) for each in found)
+        found = blocks(state.skipped, roles)
+        return (json_rows(each, paths, names, state.name, optional) for each in found)
 
     try:
         return rows(["device"])

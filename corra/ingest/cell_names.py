@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from corra.ingest.any_table import read_columns
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
 from corra.ingest.options import ReadOptions
 from corra.ingest.sources.find import find_files, reaching
@@ -78,11 +78,11 @@ def _pairs(path: Path, options: ReadOptions) -> Iterator[tuple[str, str, str]]:
         return found
 
     for file in find_files(str(path)):
-        reading = Reading(file.name, options, 0, None, file.date_s)
-        table = TimedTable(Columns(None), reading, tuple)
+        state = ParseState(file.name, options, 0, None, file.date_s)
+        table = TimedTable(Columns(None), state, tuple)
         with reaching(file.name, file.filesystem is not None):
-            for rows in read_columns(file, reading, choose, _header):
+            for rows in read_columns(file, state, choose, _header):
                 names, ids = (table.ids(rows, name, "cell").to_pylist() for name in rows.batch.schema.names)
                 for name, cell_id, number in zip(names, ids, rows.numbers, strict=True):
                     if name and cell_id:
-                        yield name, cell_id, f"{reading.name}, {rows.unit} {number}"
+                        yield name, cell_id, f"{state.name}, {rows.unit} {number}"

@@ -21,7 +21,7 @@ _MOST_TOLD = 3
 
 
 @dataclass
-class Reading:
+class ParseState:
     """The options, counts and notices of one file."""
 
     name: str
@@ -63,7 +63,7 @@ class Reading:
         if role in self.ids:
             self.ids[role].add(ids)
 
-    def take_ids(self, other: "Reading") -> None:
+    def take_ids(self, other: "ParseState") -> None:
         """Take over the ids that a finished file has seen, to compare them with those of other files."""
         for role, seen in self.ids.items():
             seen.take_over(other.ids[role])
@@ -88,7 +88,7 @@ class Reading:
 
 
 def tell_of_the_rest(told: Counter[str]) -> None:
-    """Give the notices that :meth:`Reading.finish` has held back, each once."""
+    """Give the notices that :meth:`ParseState.finish` has held back, each once."""
     for message, count in told.items():
         if count > _MOST_TOLD:
             log.warning("%s: %s", quantity(count - _MOST_TOLD, "more file"), message)

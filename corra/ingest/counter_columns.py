@@ -145,7 +145,7 @@ def no_counts(names: list[str], naming: Naming) -> Fault:
     cause = f"no column of counts {named!r}" if named else "no column of counts"
     likely = [name for name in names if re.search(r"(?i)rach|preamble|\bra\b|pmra[A-Z]", name)]
     columns = listed(list(dict.fromkeys([*likely, *names])))
-    return Unrecognised(naming.reading.name, cause, f"name it with {naming.flag('count')}", columns)
+    return Unrecognised(naming.state.name, cause, f"name it with {naming.flag('count')}", columns)
 
 
 def is_header(names: list[str], naming: Naming) -> bool:
@@ -153,7 +153,7 @@ def is_header(names: list[str], naming: Naming) -> bool:
     given = {plain(naming.columns[role]) for role in ("start", "end") if role in naming.columns}
     timed = (
         given.intersection(map(plain, names))
-        or any(candidates(names, role, naming.reading.options) for role in ("time", "date"))
+        or any(candidates(names, role, naming.state.options) for role in ("time", "date"))
         or any(_named(names, role) for role in ("start", "end"))
         or candidates(names, "time", ReadOptions())
     )
@@ -162,24 +162,24 @@ def is_header(names: list[str], naming: Naming) -> bool:
 
 def find_counter_columns(names: list[str], naming: Naming) -> CounterColumns:
     """Give the columns their roles. ``--time-column`` is about the events, so it only comes first."""
-    reading = naming.reading
+    state = naming.state
     if not (counts := find_counts(names, naming)).names:
         raise no_counts(names, naming)
     given = {role: naming.given(names, role) for role in ("start", "end", "duration")}
     free = [name for name in names if name not in (*given.values(), *counts.names)]
     end = given["end"] or naming.one(_named(free, "end"), "end")
-    times = candidates(free, "time", reading.options) or candidates(free, "time", ReadOptions())
+    times = candidates(free, "time", state.options) or candidates(free, "time", ReadOptions())
     start = given["start"] or naming.one(
         _named(free, "start") or [name for name in times if name != end and not given["end"]], "start"
     )
-    start = start or (None if end else next(iter(candidates(free, "date", reading.options)), None))
+    start = start or (None if end else next(iter(candidates(free, "date", state.options)), None))
     hour = _hour(names, start, end, naming)
     start = hour or start
     minute = naming.one(_named(free, "minute"), "start") if hour else None
     if (time := start or end) is None:
-        raise Fault(reading.name, "no time column", f"name it with {naming.flag('start')}", listed(names))
+        raise Fault(state.name, "no time column", f"name it with {naming.flag('start')}", listed(names))
     duration = given["duration"] or naming.one(_named(free, "duration"), "duration")
-    fixed = folder_values(names, reading)
+    fixed = folder_values(names, state)
     timed = Columns(time, date=find_date(names, time), cell=naming.cell(names), fixed=fixed)
     doubt = next(iter(_named(free, "doubt")), None)
     level = naming.given(names, "level") or next(iter(_named(free, "level")), None)

@@ -16,7 +16,7 @@ from corra.events.arrays import Longs, as_codes, as_longs
 from corra.events.counters import ANY_CELL, Counters
 from corra.ingest.any_table import parts_of, read_columns
 from corra.ingest.cell_names import CellNames
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.counter_columns import (
     CounterColumns,
     find_counter_columns,
@@ -51,24 +51,24 @@ _DOUBTED = r"(?i)^(true|1|unreliable)$"
 
 def read_counters(source: Path | pa.Table, options: ReadOptions) -> dict[str, Counters]:
     """The counters in a file, a folder or memory, by cell id, or under ``ANY_CELL`` if they have none."""
-    whole = Reading(str(source) if isinstance(source, Path) else "the counters", options, 0, None, 0)
+    whole = ParseState(str(source) if isinstance(source, Path) else "the counters", options, 0, None, 0)
     pieces: dict[str, list[Longs]] = {}
     count, cell_names = 0, CellNames(options)
     others: list[Unrecognised] = []
     are_samples = True
-    for file, reading, context in parts_of(source, whole.name, options):
+    for file, state, context in parts_of(source, whole.name, options):
         try:
             with context:
-                for cell, piece, columns in _File(file, reading).intervals():
+                for cell, piece, columns in _CountersFile(file, state).intervals():
                     are_samples &= not columns.names_intervals
                     pieces.setdefault(cell, []).append(piece)
                     count += len(piece)
                     check_limit(count, MAX_INTERVALS, "intervals", whole.name, "take a shorter time")
         except Unrecognised as fault:  # An export has a file for each family of counters.
             others.append(fault)
-        whole.notices |= reading.notices
-        whole.ids["cell"].take_over(reading.ids["cell"])
-        whole.skipped += reading.skipped
+        whole.notices |= state.notices
+        whole.ids["cell"].take_over(state.ids["cell"])
+        whole.skipped += state.skipped
     if not pieces:
         raise others[0] if others else Fault(whole.name, "holds no counts of preambles")
     whole.skip("file without counts of preambles", len(others))
@@ -89,16 +89,16 @@ def read_counters(source: Path | pa.Table, options: ReadOptions) -> dict[str, Co
     return {cell: each for cell, each in counters.items() if len(each.preambles)}
 
 
-def _per_interval(counters: dict[str, Counters], are_samples: bool, reading: Reading) -> dict[str, Counters]:
+def _per_interval(counters: dict[str, Counters], are_samples: bool, state: ParseState) -> dict[str, Counters]:
     """Running totals become counts. The user's ``count=`` or ``total=`` overrides what they look like."""
-    named = by_role(reading.options.counter_columns)
+    named = by_role(state.options.counter_columns)
     if "total" not in named:
         if not are_running_totals(counters.values()):
             return counters
         if "count" in named:
-            reading.notice("its counts only rise; for running totals, use --counter-columns total=NAME")
+            state.notice("its counts only rise; for running totals, use --counter-columns total=NAME")
             return counters
-        reading.notice(
+        state.notice(
             "its numbers only rise, so they are taken as running totals and their differences are used; "
             "if each is the count of one interval, use --counter-columns count=NAME"
         )
@@ -115,7 +115,7 @@ def _usual_step(times: Longs) -> int | None:
 
 
 def _in_order(
-    rows: Longs, step_of_all: Callable[[], int | None], rounded: bool, reading: Reading
+    rows: Longs, step_of_all: Callable[[], int | None], rounded: bool, state: ParseState
 ) -> Counters:
     """Rows of a time, a length, a level, a count, and whether that is a mean in millionths per second.
 
@@ -123,8 +123,8 @@ def _in_order(
     If other rows of the cell state a length, it is their median.
     ``rounded`` says that the means of all cells are whole numbers.
     """
-    where, rows = reading.name, np.unique(rows, axis=0)
-    times, lengths, _, counts, is_mean = _sum_of_levels(_without_repeated_hours(rows, reading)).T
+    where, rows = state.name, np.unique(rows, axis=0)
+    times, lengths, _, counts, is_mean = _sum_of_levels(_without_repeated_hours(rows, state)).T
     if (unknown := lengths <= 0).any():
         stated = np.sort(lengths[~unknown])
         usual = int(stated[len(stated) // 2]) if len(stated) else _usual_step(rows[:, 0]) or step_of_all()
@@ -143,10 +143,10 @@ def _in_order(
             where, cause, "if they are of different cells, name them with --counter-columns cell=NAME"
         )
     ends[:-1] = np.minimum(ends[:-1], starts[1:])
-    reading.skip("overlaps another row of its cell, with a different count", int(clash.sum()))
+    state.skip("overlaps another row of its cell, with a different count", int(clash.sum()))
     kept = order[~clash]
     counters = Counters(starts[~clash], ends[~clash], counts[kept])
-    return _from_means(counters, is_mean[kept] == 1, rounded, reading) if is_mean.any() else counters
+    return _from_means(counters, is_mean[kept] == 1, rounded, state) if is_mean.any() else counters
 
 
 def _sum_of_levels(rows: Longs) -> Longs:
@@ -159,26 +159,26 @@ def _sum_of_levels(rows: Longs) -> Longs:
     return sums
 
 
-def _without_repeated_hours(rows: Longs, reading: Reading) -> Longs:
+def _without_repeated_hours(rows: Longs, state: ParseState) -> Longs:
     """When summer time ends, a report in local time has two rows for one time, and neither can be placed."""
-    if (zone := reading.options.timezone) is None:
+    if (zone := state.options.timezone) is None:
         return rows
     for time_ns in np.unique(rows[1:, 0][(rows[1:, :3] == rows[:-1, :3]).all(axis=1)]):
         local = to_datetime(int(time_ns)).astimezone(ZoneInfo(zone))
         if local.utcoffset() != local.replace(fold=1).utcoffset():
-            reading.skip("a local time that occurs twice", int((rows[:, 0] == time_ns).sum()))
+            state.skip("a local time that occurs twice", int((rows[:, 0] == time_ns).sum()))
             rows = rows[rows[:, 0] != time_ns]
     return rows
 
 
-def _from_means(counters: Counters, is_mean: NDArray[np.bool_], rounded: bool, reading: Reading) -> Counters:
+def _from_means(counters: Counters, is_mean: NDArray[np.bool_], rounded: bool, state: ParseState) -> Counters:
     starts, ends, counts = counters
-    reading.notice("its counters are means per second, and are multiplied by the length of their interval")
+    state.notice("its counters are means per second, and are multiplied by the length of their interval")
     totals = np.minimum(counts / _MILLION * ((ends - starts) / SECOND_NS), _MOST_PREAMBLES).round()
     known = np.ones(len(counts), bool)
     if rounded:
         known = ~is_mean | (counts > 0)
-        reading.notice(
+        state.notice(
             "its means are whole numbers, so a count may be off by one for each second, and a mean of 0 "
             "is left out; give counts if the equipment has them"
         )
@@ -190,9 +190,9 @@ def _millionths(value: object) -> int | None:
     return None if mean is None or mean > 10**9 else round(mean * _MILLION)
 
 
-def _with_usual_times(rows: Rows, columns: CounterColumns, reading: Reading) -> Rows:
+def _with_usual_times(rows: Rows, columns: CounterColumns, state: ParseState) -> Rows:
     """An hour's number as a time of day, and a time without the ``DST`` that Huawei's reports add."""
-    table, batch = TimedTable(columns.timed, reading, tuple), rows.batch
+    table, batch = TimedTable(columns.timed, state, tuple), rows.batch
     for name in filter(None, (columns.start, columns.end)):
         times = table.trimmed(rows, name)
         with table.blaming(rows, f"column {name!r}"):
@@ -217,14 +217,14 @@ def _time_of_day(hours: pa.Array, minutes: pa.Array | None) -> pa.Array:
     return pc.if_else(pc.utf8_is_digit(hours), joined, hours)
 
 
-class _File:
+class _CountersFile:
     """One table of counters, or one measurement file."""
 
-    def __init__(self, file: InputFile | pa.Table, reading: Reading) -> None:
-        self._file, self._reading = file, reading
-        self._naming = Naming("counter_columns", reading)
+    def __init__(self, file: InputFile | pa.Table, state: ParseState) -> None:
+        self._file, self._state = file, state
+        self._naming = Naming("counter_columns", state)
 
-    def _rows(self, reading: Reading) -> Iterator[tuple[CounterColumns, Rows]]:
+    def _rows(self, state: ParseState) -> Iterator[tuple[CounterColumns, Rows]]:
         """A measurement file has many tables, each with columns of its own."""
         chosen: dict[tuple[str, ...], CounterColumns] = {}
         seen: dict[str, None] = {}
@@ -242,27 +242,25 @@ class _File:
             return next((row for row in first_rows(head) if is_header(row.names, self._naming)), None)
 
         if isinstance(self._file, InputFile) and is_xml(next(chunks(self._file), b"")):
-            tables = read_measurements(chunks(self._file), reading.name, choose_if_counted)
+            tables = read_measurements(chunks(self._file), state.name, choose_if_counted)
         else:
-            tables = read_columns(self._file, reading, choose, find_header)
+            tables = read_columns(self._file, state, choose, find_header)
         for rows in tables:
             columns = chosen[tuple(rows.batch.schema.names)]
-            yield columns, _with_usual_times(rows, columns, reading)
+            yield columns, _with_usual_times(rows, columns, state)
         if seen and not chosen:
             raise no_counts(list(seen), self._naming)
 
     def _again(self) -> Iterator[Rows]:
-        return (
-            rows for _, rows in self._rows(Reading(self._reading.name, self._reading.options, 0, None, 0))
-        )
+        return (rows for _, rows in self._rows(ParseState(self._state.name, self._state.options, 0, None, 0)))
 
     def intervals(self) -> Iterator[tuple[str, Longs, CounterColumns]]:
         """The names of cells, each with some rows for :func:`_in_order` and the columns that gave them."""
         tables: list[TimedTable] = []
-        for columns, rows in self._rows(self._reading):
+        for columns, rows in self._rows(self._state):
             counts = columns.counts
             tables = tables or [
-                TimedTable(timed, self._reading, self._again)
+                TimedTable(timed, self._state, self._again)
                 for timed in (columns.timed, replace(columns.timed, time=columns.end))
             ]
             table = tables[0]
@@ -289,13 +287,13 @@ class _File:
     def _measured(self, table: TimedTable, rows: Rows, columns: CounterColumns) -> Rows:
         """The rows that have a count which the equipment itself does not doubt."""
         counted = self._numeric(table, rows, columns.counts.names[0]).is_valid()
-        self._reading.skip("no count", counted.false_count)
+        self._state.skip("no count", counted.false_count)
         rows = rows.only(counted)
         if (name := columns.doubt) is None:
             return rows
         with table.blaming(rows, f"column {name!r}"):
             doubted = pc.match_substring_regex(table.trimmed(rows, name).cast(pa.string()), _DOUBTED)
-        self._reading.skip("marked as unreliable", doubted.true_count)
+        self._state.skip("marked as unreliable", doubted.true_count)
         return rows.only(pc.invert(doubted.fill_null(False)))
 
     def _numeric(self, table: TimedTable, rows: Rows, name: str) -> pa.Array:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from corra.ingest.any_table import read_columns
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue, Fault
 from corra.ingest.formats import refuse_binary
 from corra.ingest.options import ReadOptions
@@ -22,12 +22,12 @@ from corra.support.limits import MAX_DEVICES, check_limit
 _SEPARATORS = "\t;,"
 
 
-def read_list(file: InputFile, reading: Reading) -> pa.Array:
+def read_list(file: InputFile, state: ParseState) -> pa.Array:
     """The distinct ids."""
     pieces, count = [], 0
-    for rows in _rows(file, reading):
+    for rows in _rows(file, state):
         try:
-            ids = read_ids(rows.batch.column(0), reading, "device", rows.batch.schema.names[0])
+            ids = read_ids(rows.batch.column(0), state, "device", rows.batch.schema.names[0])
             pieces.append(ids.cast(pa.string()))
         except BadValue as bad:
             raise bad.at(f"{file.name}, {rows.unit} {rows.numbers[bad.row]}") from None
@@ -41,13 +41,13 @@ def read_list(file: InputFile, reading: Reading) -> pa.Array:
     return ids
 
 
-def _rows(file: InputFile, reading: Reading) -> Iterator[Rows]:
+def _rows(file: InputFile, state: ParseState) -> Iterator[Rows]:
     refuse_binary(first_bytes(file), file.name)
     return read_columns(
         file,
-        reading,
-        lambda names: [device_column(names, reading.options, file.name)],
-        lambda head: device_header(head, reading.options),
+        state,
+        lambda names: [device_column(names, state.options, file.name)],
+        lambda head: device_header(head, state.options),
         _bare_lines,
     )
 

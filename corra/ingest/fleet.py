@@ -15,7 +15,7 @@ from corra.events.fleet import FLEET_SCHEMA, LATER_COLUMNS, MOST_GROUPS, Fleet
 from corra.ingest import fleet_values
 from corra.ingest.any_table import parts_of, read_columns
 from corra.ingest.cell_names import CellNames
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.device_list import device_column, device_header
 from corra.ingest.faults import BadValue, Fault
 from corra.ingest.formats import refuse_binary
@@ -59,13 +59,13 @@ def read_fleet(source: Path | pa.Table, options: ReadOptions) -> Fleet:
     where = str(source) if isinstance(source, Path) else "the fleet table"
     places: list[tuple[str, Rows]] = []
     count, cell_names = 0, CellNames(options)
-    for file, reading, context in parts_of(source, where, options, hasher_for(options)):
+    for file, state, context in parts_of(source, where, options, hasher_for(options)):
         with context:
-            for rows in _File(file, reading, cell_names).devices():
-                places.append((reading.name, rows))
+            for rows in _FleetFile(file, state, cell_names).devices():
+                places.append((state.name, rows))
                 count += rows.batch.num_rows
                 check_limit(count, MAX_DEVICES, "listed devices", where, "is that the right file?")
-        reading.finish()
+        state.finish()
     if not count:
         raise Fault(where, "lists no devices")
     table = pa.Table.from_batches([rows.batch for _, rows in places], FLEET_SCHEMA).combine_chunks()
@@ -119,20 +119,20 @@ def _lengths(column: pa.Array, unit: str | None) -> pa.Array:
     return lengths
 
 
-class _File:
+class _FleetFile:
     """One table of devices."""
 
-    def __init__(self, file: InputFile | pa.Table, reading: Reading, cell_names: CellNames) -> None:
-        self._file, self._reading, self._cell_names = file, reading, cell_names
-        self._naming = Naming("fleet_columns", reading)
+    def __init__(self, file: InputFile | pa.Table, state: ParseState, cell_names: CellNames) -> None:
+        self._file, self._state, self._cell_names = file, state, cell_names
+        self._naming = Naming("fleet_columns", state)
         self._optional: set[str] = set()
-        reading.ids["group"] = SeenIds("group")
+        state.ids["group"] = SeenIds("group")
 
     def _choose(self, names: list[str]) -> list[str]:
-        reading, naming = self._reading, self._naming
-        fixed = folder_values(names, reading)
+        state, naming = self._state, self._naming
+        fixed = folder_values(names, state)
         device = naming.given(names, "device") or device_column(
-            names, reading.options, reading.name, f"name it with {naming.flag('device')}"
+            names, state.options, state.name, f"name it with {naming.flag('device')}"
         )
         found = {role: naming.given([*names, *fixed], role) for role in _NAMES}
         free = [name for name in (*names, *fixed) if name not in (device, *found.values())]
@@ -142,14 +142,14 @@ class _File:
             if name := naming.given([*names, *fixed], role) or next(iter(usual), None):
                 self._named[role] = name
         columns = Columns(None, device=device, cell=naming.cell([n for n in names if n in free]), fixed=fixed)
-        self._table = TimedTable(columns, reading, tuple)
+        self._table = TimedTable(columns, state, tuple)
         needed = [*columns.needed, *(name for name in self._named.values() if name not in fixed)]
         strict = {*columns.needed, *map(self._named.get, _NAMES)}
         self._optional.update(name for name in needed if name not in strict)
         absent = [role for role in _NAMES if role not in self._named]
         for name in names:
             if name not in needed and (near := _roles_like(name, absent)):
-                reading.notice(f"{name!r} is not read; if it should be, name it with {naming.flag(near[0])}")
+                state.notice(f"{name!r} is not read; if it should be, name it with {naming.flag(near[0])}")
         return list(dict.fromkeys(needed))
 
     def _find(self, names: list[str], role: str) -> str | None:
@@ -157,18 +157,18 @@ class _File:
 
     def devices(self) -> Iterator[Rows]:
         """Rows of the fleet's schema."""
-        reading = self._reading
+        state = self._state
         if isinstance(self._file, InputFile):
-            refuse_binary(first_bytes(self._file), reading.name)
-        device = self._naming.columns.get("device") or reading.options.device_column
+            refuse_binary(first_bytes(self._file), state.name)
+        device = self._naming.columns.get("device") or state.options.device_column
         find_header = partial(device_header, options=ReadOptions(device_column=device))
-        for rows in read_columns(self._file, reading, self._choose, find_header, optional=self._optional):
+        for rows in read_columns(self._file, state, self._choose, find_header, optional=self._optional):
             table = self._table
             column = table.columns.device or ""
             devices = table.ids(rows, column, "device").cast(pa.string())
             is_device = table.trimmed(rows, column).is_valid()  # A row of totals is none.
             devices = pc.if_else(is_device, devices, None)
-            reading.skip("no device", devices.null_count)
+            state.skip("no device", devices.null_count)
             rows = rows.only(devices.is_valid())
             if not rows.batch.num_rows:
                 continue
@@ -189,7 +189,7 @@ class _File:
         column = self._table.trimmed(rows, name)
         with self._table.blaming(rows, f"column {name!r}"):
             if role == "group":
-                return read_ids(column, self._reading, role, None)
+                return read_ids(column, self._state, role, None)
             if role == "level":
                 what = f"a level from 0 to {fleet_values.HIGHEST_LEVEL}"
                 return values.read_each(column, fleet_values.level, pa.int8(), what)
@@ -205,7 +205,7 @@ class _File:
             is_nested = pa.types.is_nested(column.type)
             known = pa.nulls(len(column), kind) if is_nested else values.read_known(column, reader, kind)
             if known.null_count > column.null_count:
-                self._reading.notice(f"some values of {name!r} are not {what}; they are taken as empty")
+                self._state.notice(f"some values of {name!r} are not {what}; they are taken as empty")
             return known
 
         wait = partial(fleet_values.wait_range_ns, unit=values.unit_of(self._named.get("retry_after", "")))

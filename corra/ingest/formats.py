@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault, Unrecognised
 from corra.ingest.logs import tshark
 from corra.ingest.logs.amarisoft import Amarisoft
 from corra.ingest.logs.free5gc import Free5gc
-from corra.ingest.logs.joining import Log
+from corra.ingest.logs.joining import LogParser
 from corra.ingest.logs.lines import LineLog
 from corra.ingest.logs.mac import MacCapture
 from corra.ingest.logs.magma import Magma
@@ -26,15 +26,15 @@ from corra.ingest.sources.text import Block, Text
 from corra.ingest.tables import delimited
 from corra.ingest.tables.jsonlines import is_json, read_json
 
-TableReader = Callable[[Text, Reading], Iterator[pa.RecordBatch]]
+TableReader = Callable[[Text, ParseState], Iterator[pa.RecordBatch]]
 
 
-class Format(NamedTuple):
+class TextFormat(NamedTuple):
     """A format's name, its test, and its reader."""
 
     name: str
     recognises: Callable[[bytes, ReadOptions], object]
-    reader: type[Log] | TableReader
+    reader: type[LogParser] | TableReader
 
 
 def _matches_pattern(head: bytes, options: ReadOptions) -> bool:
@@ -48,12 +48,12 @@ def _has_header(head: bytes, options: ReadOptions) -> bool:
     return header is not None and not looks_like_a_log(above, at_least=min(2, max(1, header.lines)))
 
 
-def _log(name: str, reader: type[LineLog]) -> Format:
-    return Format(name, lambda head, _: reader.recognises(head), reader)
+def _log(name: str, reader: type[LineLog]) -> TextFormat:
+    return TextFormat(name, lambda head, _: reader.recognises(head), reader)
 
 
 FORMATS = (
-    Format("pattern", _matches_pattern, Pattern),
+    TextFormat("pattern", _matches_pattern, Pattern),
     _log("open5gs", Open5gs),
     _log("srsran-project", SrsranProject),
     _log("srsran", Srsran),
@@ -62,12 +62,12 @@ FORMATS = (
     _log("free5gc", Free5gc),
     _log("magma", Magma),
     _log("mac-capture", MacCapture),
-    Format("tshark", lambda head, _: tshark.find_header(head), tshark.Tshark),
-    Format("json", lambda head, _: is_json(head), read_json),
-    Format("csv", _has_header, delimited.read_delimited),
+    TextFormat("tshark", lambda head, _: tshark.find_header(head), tshark.Tshark),
+    TextFormat("json", lambda head, _: is_json(head), read_json),
+    TextFormat("csv", _has_header, delimited.read_delimited),
     # The last two take what is left: a log whose first match comes late, and a table that lacks a column.
-    Format("pattern", lambda _, options: options.log_pattern, Pattern),
-    Format(
+    TextFormat("pattern", lambda _, options: options.log_pattern, Pattern),
+    TextFormat(
         "csv",
         lambda head, _: not looks_like_a_log(head) and delimited.likely_header(head),
         delimited.read_delimited,
@@ -81,7 +81,7 @@ def mark_of(name: str) -> int:
     """The bits that every event of the named format has."""
     readers = (each.reader for each in FORMATS if each.name == name)
     return next(
-        (reader.mark for reader in readers if isinstance(reader, type) and issubclass(reader, Log)), 0
+        (reader.mark for reader in readers if isinstance(reader, type) and issubclass(reader, LogParser)), 0
     )
 
 
@@ -96,7 +96,7 @@ def refuse_binary(start: bytes, name: str) -> None:
         raise Fault(name, "is a packet capture", "give a table or a list")
 
 
-def recognise(text: Text, options: ReadOptions) -> Format:
+def recognise(text: Text, options: ReadOptions) -> TextFormat:
     """The format of a text that is not empty."""
     for each in FORMATS:
         if each.recognises(text.head, options):

@@ -14,11 +14,11 @@ import pyarrow as pa
 
 from corra.events.arrays import as_longs
 from corra.events.marks import marked
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
-from corra.ingest.formats import Format, mark_of, recognise
+from corra.ingest.formats import TextFormat, mark_of, recognise
 from corra.ingest.hashing import hasher_for
-from corra.ingest.logs.joining import Log
+from corra.ingest.logs.joining import LogParser
 from corra.ingest.logs.memory import OPEN, Memory, Row, to_batch, to_rows
 from corra.ingest.options import ReadOptions
 from corra.ingest.resume import EDITION, HEAD_BYTES, Known, Progress, head_digest
@@ -51,10 +51,10 @@ class HalfWritten(Exception):
 
 
 @dataclass
-class Outcome:
+class FileResult:
     """What reading a file changes, beside the events that it yields."""
 
-    reading: Reading
+    state: ParseState
     progress: Progress | None = None
     earlier: Progress | None = None
     """The progress that ``progress`` replaces."""
@@ -86,7 +86,7 @@ class Outcome:
         """All of ``known`` that bears on this reading. Where that is the same, so is the reading."""
         found = [known.get(each.digest) for each in (self.earlier, self.progress) if each]
         memory = self.progress and self.progress.memory
-        if memory and (before := known.predecessor(file, self.reading.format)):
+        if memory and (before := known.predecessor(file, self.state.format)):
             found += [] if _ran_beside(before, file, memory) else [before]
         return [*found, *known.starting_so(self.head)]
 
@@ -99,7 +99,7 @@ class Outcome:
     @property
     def is_hopeless(self) -> bool:
         """Whether the file gave nothing, and is not a log that has merely had no access yet."""
-        if self.reading.accesses or self.reading.unchanged or self.unfinished:
+        if self.state.accesses or self.state.unchanged or self.unfinished:
             return False
         return self.too_quiet or self.progress is None or self.progress.memory is None
 
@@ -119,28 +119,28 @@ class Reader:
         self._digests = known is not None
         self.known = Known() if known is None else known
 
-    def begin(self, file: InputFile) -> Outcome:
+    def begin(self, file: InputFile) -> FileResult:
         """The outcome that :meth:`events` fills in."""
-        return Outcome(
-            Reading(file.name, self.options, self.slot_ns, self._hasher, file.date_s, file.partitions)
+        return FileResult(
+            ParseState(file.name, self.options, self.slot_ns, self._hasher, file.date_s, file.partitions)
         )
 
-    def events(self, file: InputFile, outcome: Outcome, growing: bool = False) -> Batches:
+    def events(self, file: InputFile, outcome: FileResult, growing: bool = False) -> Batches:
         """Yield what is new in a file. Nothing is remembered until :meth:`accept`."""
-        reading, told = outcome.reading, 0
+        state, told = outcome.state, 0
         log.info("Reading %s", file.name)
-        with _readable(file, reading) as readable:
+        with _readable(file, state) as readable:
             for batch in self._events(readable, outcome, growing):
-                yield marked(batch, mark_of(reading.format), self.options.times)
-                if reading.accesses >= told + _PROGRESS_EVERY:
-                    told = reading.accesses
+                yield marked(batch, mark_of(state.format), self.options.times)
+                if state.accesses >= told + _PROGRESS_EVERY:
+                    told = state.accesses
                     log.info("Reading %s: %s events", file.name, f"{told:,}")
 
-    def accept(self, file: InputFile, outcome: Outcome) -> None:
+    def accept(self, file: InputFile, outcome: FileResult) -> None:
         """Remember a file that has been read to its end."""
         outcome.enter(self.known, file)
-        if outcome.progress and not outcome.reading.unchanged and self.known.shares_a_cell(outcome.progress):
-            outcome.reading.notice(_SHARED_CELL)
+        if outcome.progress and not outcome.state.unchanged and self.known.shares_a_cell(outcome.progress):
+            outcome.state.notice(_SHARED_CELL)
 
     def is_log(self, file: InputFile) -> bool:
         """Whether what a file gives may depend on the file before it."""
@@ -161,11 +161,11 @@ class Reader:
 
     def replay(self, file: InputFile, earlier: Progress) -> Batches:
         """The events that the start of a file gave when it was read before."""
-        reading = Reading(
+        state = ParseState(
             file.name, earlier.options, self.slot_ns, self._hasher, earlier.date_s, file.partitions
         )
-        again, outcome = Reader(earlier.options, self.slot_ns, None, for_store=True), Outcome(reading)
-        with _readable(file, reading) as file:
+        again, outcome = Reader(earlier.options, self.slot_ns, None, for_store=True), FileResult(state)
+        with _readable(file, state) as file:
             if any(earlier.format == table.name for table in BINARY_FORMATS):
                 yield from again._events(file, outcome, False)
             else:
@@ -175,7 +175,7 @@ class Reader:
                     Text(file, earlier.options.encoding, earlier.size), outcome, memory
                 )
 
-    def _events(self, file: InputFile, outcome: Outcome, growing: bool) -> Batches:
+    def _events(self, file: InputFile, outcome: FileResult, growing: bool) -> Batches:
         start = first_bytes(file)
         text = Text(file, self.options.encoding)
         if table := binary_format(start, file.name) or binary_format(next(chunks(file), b""), file.name):
@@ -184,7 +184,7 @@ class Reader:
         earlier, whole = self.known.resume(text)
         outcome.head = text.head[:HEAD_BYTES]
         if earlier and whole and earlier.options == self.options:
-            outcome.reading.format, outcome.reading.unchanged = earlier.format, True
+            outcome.state.format, outcome.state.unchanged = earlier.format, True
             outcome.progress = replace(earlier, address=file.address)
             return
         recent = (self._for_store or growing) and time.time() - file.date_s < STILL_WRITTEN_S
@@ -198,14 +198,14 @@ class Reader:
             raise
         outcome.unfinished = text.left_unfinished
         if outcome.unfinished:
-            outcome.reading.notice("its last line has no end yet, and waits for the next run")
+            outcome.state.notice("its last line has no end yet, and waits for the next run")
 
-    def _memory_to_go_on(self, text: Text, outcome: Outcome) -> Memory | None:
+    def _memory_to_go_on(self, text: Text, outcome: FileResult) -> Memory | None:
         """The memory of a log that has only grown. For any other file, rewind ``text``."""
         earlier = outcome.earlier
         memory = earlier.memory if earlier else None
         if earlier:
-            outcome.outdated = self._is_outdated(earlier, text, outcome.reading)
+            outcome.outdated = self._is_outdated(earlier, text, outcome.state)
             if memory and memory.first_ns is not None and not outcome.outdated:
                 return memory.copy()
             if outcome.outdated and not self._for_store:
@@ -217,30 +217,30 @@ class Reader:
         }
         return Memory(clock=origin) if origin and (origin.shown or len(given) == 1) else None
 
-    def _is_outdated(self, earlier: Progress, text: Text, reading: Reading) -> bool:
+    def _is_outdated(self, earlier: Progress, text: Text, state: ParseState) -> bool:
         """Whether the part that was read before would now give other events."""
         if earlier.cut or earlier.options != self.options:
             return True
         kind = recognise(text, self.options)
         if kind.name != earlier.format:
             return True
-        return bool(earlier.memory and _log(kind.reader, text, reading, earlier.memory).is_outdated())
+        return bool(earlier.memory and _log(kind.reader, text, state, earlier.memory).is_outdated())
 
-    def _text_events(self, text: Text, outcome: Outcome, memory: Memory | None) -> Batches:
-        reading = outcome.reading
+    def _text_events(self, text: Text, outcome: FileResult, memory: Memory | None) -> Batches:
+        state = outcome.state
         lines = text.head if text.takes_unfinished else text.head.rpartition(b"\n")[0]
         if not lines.strip():
-            reading.if_empty, text.left_unfinished = "is empty", bool(text.head.strip())
+            state.if_empty, text.left_unfinished = "is empty", bool(text.head.strip())
             outcome.earlier = None
             return
         kind = recognise(text, self.options)
-        reading.format = kind.name
+        state.format = kind.name
         if isinstance(kind.reader, type):
             parser = self._open_log(kind, text, outcome, memory)
             yield from self._log_events(parser, outcome)
             memory = parser.memory
         else:
-            yield from map(reading.count, kind.reader(text, reading))
+            yield from map(state.count, kind.reader(text, state))
             memory = None
         digest = text.digest.hexdigest() if text.digest else text.file.address
         head = head_digest(text, text.taken)
@@ -251,20 +251,22 @@ class Reader:
             digest,
             head,
             self.options,
-            reading.date_s,
+            state.date_s,
             text.cut,
             memory,
             edition=EDITION,
         )
 
-    def _open_log(self, kind: Format, text: Text, outcome: Outcome, memory: Memory | None) -> Log:
+    def _open_log(
+        self, kind: TextFormat, text: Text, outcome: FileResult, memory: Memory | None
+    ) -> LogParser:
         """Go on within a file, or from the file before it, or else start afresh."""
-        reading = outcome.reading
+        state = outcome.state
         if memory and text.taken:
-            return _log(kind.reader, text, reading, memory)
+            return _log(kind.reader, text, state, memory)
         before = None if memory else self.known.predecessor(text.file, kind.name)
         if before and before.memory and before.memory.last_ns is not None:
-            parser = _log(kind.reader, text, reading, before.memory.copy())
+            parser = _log(kind.reader, text, state, before.memory.copy())
             parser.rotated = series(before.address) == series(text.file.address)
             first_ns = parser.start()
             # A copy of the same log, saved in another way, starts when it does.
@@ -273,37 +275,39 @@ class Reader:
             if first_ns is not None and later and 0 <= first_ns - before.memory.last_ns <= _LONGEST_GAP_NS:
                 outcome.predecessor, parser.memory.first_ns = before, first_ns
                 return parser
-        parser = _log(kind.reader, text, reading, memory or Memory())
+        parser = _log(kind.reader, text, state, memory or Memory())
         parser.memory.first_ns = parser.start()
         return parser
 
-    def _log_events(self, parser: Log, outcome: Outcome) -> Batches:
-        reading, memory = outcome.reading, parser.memory
-        reading.if_empty = parser.if_empty
+    def _log_events(self, parser: LogParser, outcome: FileResult) -> Batches:
+        state, memory = outcome.state, parser.memory
+        state.if_empty = parser.if_empty
         outcome.resumed_ns = memory.last_ns
         if self._for_store:
             outcome.echoed = memory.echo
             outcome.withdrawn = [access.row for access in memory.waiting.values() if access.delivered]
             yield to_batch(memory.echo)
         for settled in parser.read():
-            batches = [to_batch(parser.revised)] * bool(parser.revised) + [reading.count(settled)]
+            batches = [to_batch(parser.revised)] * bool(parser.revised) + [state.count(settled)]
             parser.revised.clear()
             if self._for_store:
                 memory.echo = _echo(memory, batches)
             yield from batches
         parser.finish()
-        outcome.too_quiet = memory.last_ns is None and ("no time" in reading.skipped or parser.is_too_quiet())
+        outcome.too_quiet = memory.last_ns is None and ("no time" in state.skipped or parser.is_too_quiet())
         # In a store, an access without its cell would make a cell of its own; it waits for the next run.
         ready = [access for key, access in memory.waiting.items() if key != OPEN or not self._for_store]
-        reading.count(to_batch([access.row for access in ready if not access.delivered]))
+        state.count(to_batch([access.row for access in ready if not access.delivered]))
         for access in ready:
             access.delivered = True
         if self._for_store:
             yield to_batch([access.row for access in ready])
 
-    def _binary_events(self, table: BinaryFormat, file: InputFile, outcome: Outcome, packed: bool) -> Batches:
-        reading = outcome.reading
-        reading.format = table.name
+    def _binary_events(
+        self, table: BinaryFormat, file: InputFile, outcome: FileResult, packed: bool
+    ) -> Batches:
+        state = outcome.state
+        state.format = table.name
         if self._for_store and self._digests:
             digest = new_digest(file)
             for chunk in chunks(file):
@@ -314,18 +318,18 @@ class Reader:
             outcome.earlier = self.known.get(outcome.progress.digest)
             outcome.outdated = outcome.earlier is not None and outcome.earlier.options != self.options
             if outcome.earlier and not outcome.outdated:
-                reading.unchanged = True
+                state.unchanged = True
                 return
         with parquet_opener(file, packed) as opener:
-            yield from map(reading.count, table.read(opener, reading))
+            yield from map(state.count, table.read(opener, state))
 
 
 @contextmanager
-def _readable(file: InputFile, reading: Reading) -> Iterator[InputFile]:
+def _readable(file: InputFile, state: ParseState) -> Iterator[InputFile]:
     """The file itself, or the text of a capture."""
     with reaching(file.name, file.filesystem is not None):
         if is_capture(next(chunks(file), b"")):
-            with as_text(file, reading.notices) as text:
+            with as_text(file, state.notices) as text:
                 yield text
         else:
             yield file
@@ -340,9 +344,9 @@ def _ran_beside(other: Progress, file: InputFile, memory: Memory) -> bool:
     return same_zone and 0 < (theirs.last_ns or 0) - memory.first_ns < _LONGEST_GAP_NS
 
 
-def _log(reader: object, text: Text, reading: Reading, memory: Memory) -> Log:
-    assert isinstance(reader, type) and issubclass(reader, Log)
-    return reader(text, reading, memory)
+def _log(reader: object, text: Text, state: ParseState, memory: Memory) -> LogParser:
+    assert isinstance(reader, type) and issubclass(reader, LogParser)
+    return reader(text, state, memory)
 
 
 def _echo(memory: Memory, batches: list[pa.RecordBatch]) -> list[Row]:

@@ -14,7 +14,7 @@ from corra.errors import InputError
 from corra.events.clock_faults import canonical_cells, without_strays
 from corra.events.marks import marked
 from corra.events.table import Events, collect
-from corra.ingest.context import Reading, tell_of_the_rest
+from corra.ingest.context import ParseState, tell_of_the_rest
 from corra.ingest.device_list import read_list
 from corra.ingest.faults import Fault, Unrecognised
 from corra.ingest.formats import is_log
@@ -44,24 +44,24 @@ def read_events(paths: Sequence[str], options: ReadOptions, slot_ns: int) -> lis
 
 
 def all_events(
-    paths: Sequence[str], options: ReadOptions, slot_ns: int, readings: list[Reading]
+    paths: Sequence[str], options: ReadOptions, slot_ns: int, states: list[ParseState]
 ) -> list[Events]:
-    """Read as :func:`read_events` does, but keep stray times. Each file's counts go into ``readings``."""
+    """Read as :func:`read_events` does, but keep stray times. Each file's counts go into ``states``."""
     files, where = _all_files(paths), _describe(paths)
-    batches = _batches(files, options, slot_ns, where, readings)
+    batches = _batches(files, options, slot_ns, where, states)
     return canonical_cells(collect(batches, where, expected=_parquet_rows(files, where)), options.timezone)
 
 
 def table_events(table: pa.Table, options: ReadOptions, slot_ns: int) -> list[Events]:
     """Read a table in memory, as :func:`read_events` reads a file."""
-    reading = Reading("the table", options, slot_ns, hasher_for(options), time.time())
-    reader = Table(table.column_names, reading, lambda: memory_rows(table))
-    batches = (marked(reading.count(reader.events(rows)), 0, options.times) for rows in memory_rows(table))
-    cells = collect(batches, reading.name)
-    reading.finish()
+    state = ParseState("the table", options, slot_ns, hasher_for(options), time.time())
+    reader = Table(table.column_names, state, lambda: memory_rows(table))
+    batches = (marked(state.count(reader.events(rows)), 0, options.times) for rows in memory_rows(table))
+    cells = collect(batches, state.name)
+    state.finish()
     if not cells:
-        raise Fault(reading.name, reading.if_empty)
-    return without_strays(canonical_cells(cells, options.timezone), reading.name)
+        raise Fault(state.name, state.if_empty)
+    return without_strays(canonical_cells(cells, options.timezone), state.name)
 
 
 def read_device_list(path: Path, options: ReadOptions) -> pa.Array:
@@ -69,10 +69,10 @@ def read_device_list(path: Path, options: ReadOptions) -> pa.Array:
     file, *others = find_files(str(path))
     if others or not file.named:
         raise Fault(str(path), "is not one file", "name the file that lists the devices")
-    reading = Reading(file.name, options, 0, hasher_for(options), file.date_s)
+    state = ParseState(file.name, options, 0, hasher_for(options), file.date_s)
     with reaching(file.name, remote=False):
-        ids = read_list(file, reading)
-    reading.finish()
+        ids = read_list(file, state)
+    state.finish()
     return ids
 
 
@@ -90,7 +90,7 @@ def check_readable(sources: Iterable[Sequence[InputFile]], options: ReadOptions,
                     raise
                 continue
             if file.named and not found and outcome.is_hopeless:
-                raise Fault(file.name, outcome.reading.if_empty)
+                raise Fault(file.name, outcome.state.if_empty)
 
 
 def _parquet_rows(files: Sequence[InputFile], where: str) -> int:
@@ -117,10 +117,10 @@ def _describe(paths: Sequence[str]) -> str:
 
 
 def _batches(
-    files: Sequence[InputFile], options: ReadOptions, slot_ns: int, where: str, readings: list[Reading]
+    files: Sequence[InputFile], options: ReadOptions, slot_ns: int, where: str, states: list[ParseState]
 ) -> Iterator[pa.RecordBatch]:
     reader = Reader(options, slot_ns, Known() if len(files) > 1 else None)
-    together = Reading(where, options, slot_ns, None, 0)
+    together = ParseState(where, options, slot_ns, None, 0)
     logs = HeldLogs(reader.known) if len({series(file.address) for file in files}) > 1 else None
     told: Counter[str] = Counter()
     for file in files:
@@ -128,7 +128,7 @@ def _batches(
         try:
             batches = reader.events(file, outcome)
             first = list(islice(batches, 1))  # By then the format is known.
-            if logs and is_log(outcome.reading.format):
+            if logs and is_log(outcome.state.format):
                 held = collect(chain(first, batches), file.name)
             else:
                 yield from chain(first, batches)
@@ -138,25 +138,25 @@ def _batches(
             log.warning("passed over %s", fault.safe.partition(";")[0])
             continue
         reader.accept(file, outcome)
-        readings.append(outcome.reading)
-        if len(files) > 1 and not outcome.reading.accesses:
-            outcome.reading.notice(
-                "repeats another file" if outcome.reading.unchanged else outcome.reading.if_empty
+        states.append(outcome.state)
+        if len(files) > 1 and not outcome.state.accesses:
+            outcome.state.notice(
+                "repeats another file" if outcome.state.unchanged else outcome.state.if_empty
             )
         if logs and held is not None:
             logs.hold(outcome, held)
         else:
-            outcome.reading.finish(told)
-            together.take_ids(outcome.reading)
+            outcome.state.finish(told)
+            together.take_ids(outcome.state)
     last = logs.release(together, told) if logs else reader.waiting()
     tell_of_the_rest(told)
-    for seen in together.ids.values() if len(readings) > 1 else ():
+    for seen in together.ids.values() if len(states) > 1 else ():
         for message in sorted(set(seen.notices()) - told.keys()):
             log.warning("%s: %s", where, message)
-    if not any(reading.accesses for reading in readings):
-        raise Fault(where, readings[0].if_empty if len(files) == len(readings) == 1 else "holds no events")
-    if len({reading.counts_slots for reading in readings if reading.accesses}) > 1:
+    if not any(state.accesses for state in states):
+        raise Fault(where, states[0].if_empty if len(files) == len(states) == 1 else "holds no events")
+    if len({state.counts_slots for state in states if state.accesses}) > 1:
         raise Fault(where, "some files have times and others count slots", "read one kind at a time")
-    if sum(reading.counts_slots for reading in readings) > 1:
+    if sum(state.counts_slots for state in states) > 1:
         log.warning("%s: several files number their slots, and equal numbers are taken as one slot", where)
     yield from last

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from corra.ingest.cell_names import cell_in
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
 from corra.ingest.options import ReadOptions, by_role
 from corra.ingest.tables.cell_columns import CellColumns, find_cell, names_a_cell
@@ -19,9 +19,9 @@ _OBJECTS = r"objectname|measobjldn|moid|l?dn|dist(inguished)?name"
 class Naming:
     """The columns that ``option`` names, for one file."""
 
-    def __init__(self, option: str, reading: Reading) -> None:
-        self._option, self.reading = option, reading
-        self.columns = by_role(getattr(reading.options, option))
+    def __init__(self, option: str, state: ParseState) -> None:
+        self._option, self.state = option, state
+        self.columns = by_role(getattr(state.options, option))
         self._of_objects = False
 
     def flag(self, role: str) -> str:
@@ -29,28 +29,28 @@ class Naming:
         return f"--{self._option.replace('_', '-')} {role}=NAME"
 
     def one(self, found: Sequence[str], role: str) -> str | None:
-        return only_one(found, f"column for {role!r}", self.reading.name, self.flag(role))
+        return only_one(found, f"column for {role!r}", self.state.name, self.flag(role))
 
     def given(self, names: Sequence[str], role: str) -> str | None:
         """The column that the option names for a role, which must then be there."""
         if (named := self.columns.get(role)) is None:
             return None
         if (found := self.one(called(names, named), role)) is None:
-            raise Fault(self.reading.name, f"no column {named!r}", f"check {self.flag(role)}", listed(names))
+            raise Fault(self.state.name, f"no column {named!r}", f"check {self.flag(role)}", listed(names))
         return found
 
     def cell(self, names: Sequence[str]) -> CellColumns:
         """The cell's columns. ``--cell-column`` is about the events, so it counts only where it fits."""
-        reading, named = self.reading, self.columns.get("cell")
-        known = [*names, *reading.partitions]
-        of_events = reading.options.cell_column
+        state, named = self.state, self.columns.get("cell")
+        known = [*names, *state.partitions]
+        of_events = state.options.cell_column
         if not named and of_events and all(called(known, part) for part in of_events.split(",")):
             named = of_events
         if not named and not names_a_cell(known):
             # In a register of water meters, DN is the pipe's diameter.
             objects = [_OBJECTS] if self._option == "counter_columns" else []
             named = next(iter(matching(names, _VENDORS_CELLS, *objects)), None)
-        columns = find_cell(names, ReadOptions(cell_column=named), reading, self.flag("cell"))
+        columns = find_cell(names, ReadOptions(cell_column=named), state, self.flag("cell"))
         self._of_objects = bool(matching([columns.cell or ""], _OBJECTS))
         return columns
 

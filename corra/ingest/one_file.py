@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from corra.errors import InputError
 from corra.events.file import FILE_SCHEMA, in_full
 from corra.events.table import Events
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.load import all_events
 from corra.ingest.options import ReadOptions
 from corra.ingest.sources.find import find_files, public_name
@@ -37,8 +37,8 @@ def ingest_into_file(out: Path, sources: Sequence[str], options: ReadOptions, sl
         raise InputError(f"{out}: is also an input; write to another place")
     if out.name.lower().endswith(_OTHER_FORMATS):
         raise InputError(f"{out}: --out writes Parquet or CSV; end the name in .parquet or .csv")
-    readings: list[Reading] = []
-    cells, as_csv = all_events(sources, options, slot_ns, readings), out.suffix.lower() == ".csv"
+    states: list[ParseState] = []
+    cells, as_csv = all_events(sources, options, slot_ns, states), out.suffix.lower() == ".csv"
     if as_csv and any(map(_holds_formula, cells)):
         raise InputError(f"{out}: a spreadsheet could run some of the ids as formulas; write Parquet instead")
     with (
@@ -52,7 +52,7 @@ def ingest_into_file(out: Path, sources: Sequence[str], options: ReadOptions, sl
                 writer.write_batch(batch)
     return [
         counted(source_of.get(each.name, (each.name,))[0], each, max(0, each.accesses - each.seen_elsewhere))
-        for each in readings
+        for each in states
     ]
 
 

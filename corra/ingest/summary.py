@@ -1,7 +1,7 @@
 """What one file gave, and how to say it in a line."""
 
 from corra.errors import InputError
-from corra.ingest.context import Reading, describe_skipped
+from corra.ingest.context import ParseState, describe_skipped
 from corra.ingest.faults import Fault
 from corra.support.validation import Record
 from corra.support.wording import quantity
@@ -30,17 +30,17 @@ class Ingested(Record):
     """Whether trying again may help."""
 
 
-def counted(source: str, reading: Reading, added: int) -> Ingested:
+def counted(source: str, state: ParseState, added: int) -> Ingested:
     """The result of a file that was read."""
     return Ingested(
         source=source,
-        path=reading.name,
-        format=reading.format or None,
-        unchanged=reading.unchanged,
-        accesses=reading.accesses,
-        identified=reading.accesses - reading.anonymous,
-        anonymous=reading.anonymous,
-        skipped=dict(reading.skipped),
+        path=state.name,
+        format=state.format or None,
+        unchanged=state.unchanged,
+        accesses=state.accesses,
+        identified=state.accesses - state.anonymous,
+        anonymous=state.anonymous,
+        skipped=dict(state.skipped),
         added=added,
     )
 

@@ -18,7 +18,7 @@ from corra.ingest.options import ReadOptions
 from corra.ingest.resume import Known
 from corra.ingest.sources.find import InputFile, in_order, public_name
 from corra.ingest.summary import Ingested, counted, failed
-from corra.intake.ledger import LEDGER_KEY, Ledger
+from corra.intake.ledger import LEDGER_KEY, FileLedger
 from corra.intake.outputs import Outputs
 from corra.intake.staging import Change, MapReads, ReadAhead, remove_staged, staging_folder
 from corra.intake.stored_logs import StoredLogs
@@ -68,7 +68,7 @@ class _Intake:
     ) -> None:
         self._outputs, self._where = outputs, str(outputs.store.path)
         self._options, self._slot_ns, self._keep_going = options, slot_ns, keep_going
-        self._ledger = Ledger.load(traces.ledger if traces else {}, self._where)
+        self._ledger = FileLedger.load(traces.ledger if traces else {}, self._where)
         self._has_events = bool(traces and traces.cells)
         if self._has_events and self._ledger.ids is None:
             self._ledger.set_ids(ReadOptions())
@@ -125,7 +125,7 @@ class _Intake:
     def _read_file(self, file: InputFile) -> Change:
         if progress := self._ledger.unchanged(file, self._reader.known, self._options):
             change = Change(self._reader.begin(file))
-            change.outcome.reading.format, change.outcome.reading.unchanged = progress.format, True
+            change.outcome.state.format, change.outcome.state.unchanged = progress.format, True
             self._ledger.note(file, progress, True, self._today)
             return change
         change = self._ahead.change(file)
@@ -135,35 +135,33 @@ class _Intake:
         if outcome.progress and outcome.progress.memory and outcome.progress.memory.last_ns:
             self._ledger.set_ids(self._options)  # The memory holds ids, even if no event does yet.
         self._ledger.note(file, outcome.progress, not outcome.unfinished, self._today)
-        outcome.reading.finish(self._told)
+        outcome.state.finish(self._told)
         return change
 
     def _check(self, file: InputFile, change: Change) -> None:
         """Refuse a file that is of no use, or that does not go with what the store holds."""
         outcome, ledger = change.outcome, self._ledger
-        reading = outcome.reading
+        state = outcome.state
         # A file that was seen before and is empty now has just been rotated.
-        if outcome.is_hopeless and file.named and (reading.format or file.address not in ledger.files):
-            raise Fault(file.name, reading.if_empty)
+        if outcome.is_hopeless and file.named and (state.format or file.address not in ledger.files):
+            raise Fault(file.name, state.if_empty)
         memory = outcome.progress and outcome.progress.memory
         if not change.events:
-            if reading.format and not (
-                reading.unchanged or outcome.unfinished or (memory and memory.last_ns)
-            ):
-                reading.notice(reading.if_empty)
+            if state.format and not (state.unchanged or outcome.unfinished or (memory and memory.last_ns)):
+                state.notice(state.if_empty)
             return
         held = self._held + sum(len(each.devices) for each in change.events)
         check_limit(held, MAX_EVENTS, "events in one run", file.name, "ingest fewer files at a time")
-        if self._has_events and reading.counts_slots != (ledger.slot_ns is not None):
-            kinds = ("counts slots", "times") if reading.counts_slots else ("has times", "numbered slots")
+        if self._has_events and state.counts_slots != (ledger.slot_ns is not None):
+            kinds = ("counts slots", "times") if state.counts_slots else ("has times", "numbered slots")
             raise Fault(file.name, "{}, but the store holds {}".format(*kinds), "use a store for each kind")
-        if not reading.hasher and any(
+        if not state.hasher and any(
             pc.starts_with(each.device_ids, HASH_PREFIX).true_count for each in change.events
         ):
             raise Fault(file.name, "holds hashed ids", f"set --hash-ids, with their key in {KEY_VARIABLE}")
         self._held, self._has_events = held, True
         ledger.set_ids(self._options)
-        ledger.slot_ns = self._slot_ns if reading.counts_slots else None
+        ledger.slot_ns = self._slot_ns if state.counts_slots else None
 
     def apply(self, traces: Traces) -> list[Ingested]:
         logs = StoredLogs(traces, self._reader.known, self._ledger.cells)
@@ -175,7 +173,7 @@ class _Intake:
                 count = f"{sum(len(each.devices) for each in step.outdated):,}"
                 log.warning(
                     "%s: read again from its start, which replaced %s events",
-                    step.outcome.reading.name,
+                    step.outcome.state.name,
                     count,
                 )
         results = [step if isinstance(step, Ingested) else _add(traces, logs, *step) for step in self._steps]
@@ -189,4 +187,4 @@ def _add(traces: Traces, logs: StoredLogs, source: str, change: Change) -> Inges
         added = logs.add(change)
     else:
         added = traces.add(change.events) if change.events else 0
-    return counted(source, outcome.reading, max(0, added))
+    return counted(source, outcome.state, max(0, added))

@@ -30,7 +30,7 @@ class Sighting(BaseModel):
     digest: str | None
 
 
-class Ledger(BaseModel):
+class FileLedger(BaseModel):
     """The files that a store has taken in, and the terms on which it took them."""
 
     format_version: Literal[1] = 1
@@ -46,7 +46,7 @@ class Ledger(BaseModel):
     """The day, counted from the Unix epoch, on which each address and each digest was last seen."""
 
     @classmethod
-    def load(cls, stored: dict[str, Any], where: str) -> "Ledger":
+    def load(cls, stored: dict[str, Any], where: str) -> "FileLedger":
         """The ledger in a catalogue; an empty one if there is none."""
         data = stored.get(LEDGER_KEY, {})
         try:
@@ -118,7 +118,7 @@ def forget_files(store: Store) -> None:
     with store.lock():
         traces = Traces(store)
         if LEDGER_KEY in traces.ledger:
-            traces.ledger[LEDGER_KEY] = Ledger.load(traces.ledger, str(store.path)).dump(Known(), 0)
+            traces.ledger[LEDGER_KEY] = FileLedger.load(traces.ledger, str(store.path)).dump(Known(), 0)
             traces.commit()
 
 

@@ -22,12 +22,12 @@ from corra.events.clock_faults import canonical_cells
 from corra.events.marks import MARK
 from corra.events.table import Events, collect
 from corra.ingest.formats import is_log
-from corra.ingest.incremental import HalfWritten, Outcome, Reader
+from corra.ingest.incremental import FileResult, HalfWritten, Reader
 from corra.ingest.options import ReadOptions
 from corra.ingest.resume import Known
 from corra.ingest.sources.find import InputFile, series
 from corra.intake.corrections import without
-from corra.intake.ledger import Ledger
+from corra.intake.ledger import FileLedger
 
 _FOLDER = ".staged-"
 _SCHEMA = pa.schema(
@@ -39,7 +39,7 @@ _SCHEMA = pa.schema(
 class Change:
     """What one file does to the traces."""
 
-    outcome: Outcome
+    outcome: FileResult
     events: list[Events] = field(default_factory=list)
     outdated: list[Events] = field(default_factory=list)
     """What an earlier reading of the file gave and this one does not."""
@@ -53,7 +53,7 @@ def read_change(reader: Reader, file: InputFile, keep_going: bool) -> Change:
         events = collect(reader.events(file, outcome := reader.begin(file), growing=True), file.name)
     earlier = outcome.earlier if outcome.outdated else None
     before = collect(reader.replay(file, earlier), file.name) if earlier else []
-    if not is_log(outcome.reading.format):  # A log's events wait to be compared with those of other logs.
+    if not is_log(outcome.state.format):  # A log's events wait to be compared with those of other logs.
         events = canonical_cells(events, reader.options.timezone)
         before = canonical_cells(before, earlier.options.timezone) if earlier else []
     return Change(outcome, events, without(before, events))
@@ -78,7 +78,7 @@ class Job:
 class Staged:
     """What a job found, beside the events in its Arrow file."""
 
-    outcome: Outcome | None = None
+    outcome: FileResult | None = None
     """``None`` if the file was not read."""
     cells: tuple[list[str], list[str]] = ([], [])
     """The cell of each batch: those of the events, and then those of the outdated events."""
@@ -106,18 +106,18 @@ def stage(job: Job) -> Staged:
                 )
     except (InputError, OSError):
         return Staged()
-    reading = change.outcome.reading
-    for seen in reading.ids.values():  # These hold ids that are not hashed.
-        reading.notices |= dict.fromkeys(seen.notices())
-    outcome = replace(change.outcome, reading=replace(reading, hasher=None, ids={}))
+    state = change.outcome.state
+    for seen in state.ids.values():  # These hold ids that are not hashed.
+        state.notices |= dict.fromkeys(seen.notices())
+    outcome = replace(change.outcome, state=replace(state, hasher=None, ids={}))
     return Staged(
         outcome, ([each.cell_id for each in change.events], [each.cell_id for each in change.outdated])
     )
 
 
 @lru_cache(1)
-def _ledger(path: Path) -> Ledger:
-    return Ledger.model_validate_json(path.read_bytes())
+def _ledger(path: Path) -> FileLedger:
+    return FileLedger.model_validate_json(path.read_bytes())
 
 
 class ReadAhead:
@@ -130,7 +130,7 @@ class ReadAhead:
     def run(self, files: Sequence[InputFile], folder: Path, map_reads: MapReads) -> None:
         """Read files in rounds: first all that need no other, and then each log's next file."""
         options, slot_ns = self._reader.options, self._reader.slot_ns
-        likely, ledger = Known(self._reader.known), Ledger()
+        likely, ledger = Known(self._reader.known), FileLedger()
         ledger.set_ids(options)
         waiting, first_round = {file.address: (place, file) for place, file in enumerate(files)}, True
         while waiting:
@@ -158,12 +158,12 @@ class ReadAhead:
             assert staged.outcome is not None
             if staged.outcome.grounds(known, file) == staged.outcome.grounds(self._reader.known, file):
                 with suppress(OSError):
-                    staged.outcome.reading.hasher = self._reader.begin(file).reading.hasher
+                    staged.outcome.state.hasher = self._reader.begin(file).state.hasher
                     return _loaded(path, staged.outcome, *staged.cells)
         return read_change(self._reader, file, self._keep_going)
 
 
-def _loaded(path: Path, outcome: Outcome, cells: list[str], outdated_cells: list[str]) -> Change:
+def _loaded(path: Path, outcome: FileResult, cells: list[str], outdated_cells: list[str]) -> Change:
     with path.open("rb") as staged:
         found = [
             Events(cell, ids.dictionary, as_longs(times), as_codes(ids.indices), as_bytes(marks))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from corra.events.marks import FAILED
 from corra.events.table import Events, collect
-from corra.ingest.incremental import Outcome
+from corra.ingest.incremental import FileResult
 from corra.ingest.logs.memory import Row, to_batch
 from corra.ingest.overlap.merging import by_cell, may_be_one, merge, reach
 from corra.ingest.overlap.shared_tmsis import BEYOND_NS, SharedTmsis
@@ -28,7 +28,7 @@ class StoredLogs:
         several = len({series(each.address) for each in logs}) > 1
         self._tmsis = SharedTmsis(each.memory for each in logs if each.memory and several)
 
-    def share_tmsis(self, outcomes: Sequence[Outcome]) -> None:
+    def share_tmsis(self, outcomes: Sequence[FileResult]) -> None:
         """Name the stored events of other logs by the TMSIs that these files have shown."""
         spans = []
         for outcome in outcomes:
@@ -90,7 +90,7 @@ class StoredLogs:
 
     def _add(
         self,
-        outcome: Outcome,
+        outcome: FileResult,
         address: str,
         cells: list[Events],
         repeats: list[Events],
@@ -114,7 +114,7 @@ class StoredLogs:
         fresh = without(by_cell(fresh), without(repeats, by_cell(settled)))
         merged = merge([] if alone else by_cell(held.values()), fresh, resumed_ns)
         for message in merged.notices:
-            log.warning("%s: %s", outcome.reading.name, message)
+            log.warning("%s: %s", outcome.state.name, message)
         self._rename(address, merged.own_cells)
         for other in beside:
             self._rename(other.address, merged.held_cells)

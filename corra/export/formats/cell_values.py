@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from corra.errors import InputError
-from corra.export.settings import CellOptions
+from corra.export.settings import CellExportOptions
 from corra.options.cell import Description
 from corra.radio.legal import (
     ACCESS_CATEGORIES,
@@ -34,7 +34,7 @@ class Barring(NamedTuple):
 class CellValues:
     """One cell's values. Asking for one checks it, and may add to ``notices``."""
 
-    def __init__(self, configuration: Configuration, options: CellOptions) -> None:
+    def __init__(self, configuration: Configuration, options: CellExportOptions) -> None:
         self.configuration, self._options = configuration, options
         self.notices: list[str] = []
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from types import SimpleNamespace
 from typing import NamedTuple
 
-from corra.export.formats.fleet import Fleet
+from corra.export.formats.fleet import DeviceSettings
 from corra.export.formats.request import Request
 from corra.export.settings import ExportOptions
 
@@ -15,18 +15,18 @@ from corra.export.settings import ExportOptions
 NEEDS_GUARD = re.compile(r"(?![+-][0-9]+\Z)(?:\s*[=+\-@＝＋－＠]|['\t\r\n])")
 
 
-class Rows(NamedTuple):
+class CellRows(NamedTuple):
     """One cell's rows, without line ends: another cell in the file may add the delays' columns."""
 
     lines: list[str]
     has_delays: bool
 
 
-def describe(request: Request) -> Rows:
+def describe(request: Request) -> CellRows:
     """One cell's rows."""
-    fleet, earlier, style = Fleet.of(request.configuration), request.earlier, request.options.ids
+    fleet, earlier, style = DeviceSettings.of(request.configuration), request.earlier, request.options.ids
     [cell] = _as_text([request.configuration.cell_id], style)
-    rows = Rows([], bool(fleet.delays or (earlier and earlier.delays)))
+    rows = CellRows([], bool(fleet.delays or (earlier and earlier.delays)))
     no_delay = (None, None) if rows.has_delays else ()
     sink = SimpleNamespace(write=rows.lines.append)
     writer = csv.writer(sink, quoting=csv.QUOTE_NONNUMERIC, lineterminator="")
@@ -47,7 +47,7 @@ def describe(request: Request) -> Rows:
     return rows
 
 
-def join(parts: Sequence[Rows], options: ExportOptions) -> str:
+def join(parts: Sequence[CellRows], options: ExportOptions) -> str:
     """The header, and every cell's rows."""
     has_delays = any(part.has_delays for part in parts)
     texts = [

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from corra.errors import InputError
 from corra.export.formats.device_lines import Messages, join, messages
-from corra.export.formats.fleet import NO_DELAY, NOTHING, Fleet, State
+from corra.export.formats.fleet import NO_DELAY, NOTHING, DeviceSettings, State
 from corra.export.formats.request import Request
 
 __all__ = ["describe", "join"]
@@ -36,7 +36,7 @@ def describe(request: Request) -> Messages:
     that was asleep, so firmware would keep its old value.
     """
     service, names, earlier = _SERVICES[request.options.format], request.options.properties, request.earlier
-    fleet = Fleet.of(request.configuration)
+    fleet = DeviceSettings.of(request.configuration)
     is_legal = re.compile(f"[A-Za-z0-9{re.escape(service.id_marks)}]{{1,{_LONGEST_ID}}}").fullmatch
     devices = fleet.assignment.keys() | fleet.delays.keys()
     if illegal := sum(not is_legal(device) for device in devices):

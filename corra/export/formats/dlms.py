@@ -8,7 +8,7 @@ import struct
 
 from corra.errors import InputError
 from corra.export.formats.device_lines import Messages, join, messages
-from corra.export.formats.fleet import NO_DELAY, Delay, Fleet, changes
+from corra.export.formats.fleet import NO_DELAY, Delay, DeviceSettings, changes
 from corra.export.formats.request import Request
 
 __all__ = ["describe", "join"]
@@ -36,7 +36,7 @@ def describe(request: Request) -> Messages:
             "apdu": apdu.hex(),
         }
 
-    delays = Fleet.of(request.configuration).delays
+    delays = DeviceSettings.of(request.configuration).delays
     _check(set(delays.values()))
     return messages(changes(earlier.delays if earlier else None, delays, NO_DELAY), "device_id", write)
 

@@ -17,7 +17,7 @@ NOTHING: State = (None, None)
 Value = TypeVar("Value")
 
 
-class Fleet(NamedTuple):
+class DeviceSettings(NamedTuple):
     """The devices' part of a configuration."""
 
     assignment: Mapping[str, int]
@@ -28,7 +28,7 @@ class Fleet(NamedTuple):
         """The devices' part of this configuration."""
         return cls(configuration.assignment, configuration.send_delays or {})
 
-    def changes_since(self, earlier: "Fleet | None") -> dict[str, Mapping[str, State]]:
+    def changes_since(self, earlier: "DeviceSettings | None") -> dict[str, Mapping[str, State]]:
         """:func:`changes` of the preambles and the delays together."""
         if earlier is None:
             return changes(None, self.states(), NOTHING)
@@ -40,11 +40,11 @@ class Fleet(NamedTuple):
         devices = chain(self.assignment, self.delays) if last_cells else ()
         return {device for device in devices if last_cells.get(device, cell_id) != cell_id}
 
-    def with_states(self, states: Mapping[str, State]) -> "Fleet":
+    def with_states(self, states: Mapping[str, State]) -> "DeviceSettings":
         """A copy in which these devices have these values. ``NOTHING`` takes a device out."""
         assignment = {**self.assignment, **{device: state[0] for device, state in states.items()}}
         delays = {**self.delays, **{device: state[1] for device, state in states.items()}}
-        return Fleet(
+        return DeviceSettings(
             {device: each for device, each in assignment.items() if each is not None},
             {device: each for device, each in delays.items() if each is not None},
         )

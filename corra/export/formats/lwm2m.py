@@ -2,7 +2,7 @@
 
 from corra.errors import InputError
 from corra.export.formats.device_lines import Messages, join, messages
-from corra.export.formats.fleet import NO_DELAY, Delay, Fleet, changes
+from corra.export.formats.fleet import NO_DELAY, Delay, DeviceSettings, changes
 from corra.export.formats.request import Request
 from corra.support.durations import DAY_NS, SECOND_NS, wait_ns
 
@@ -32,5 +32,5 @@ def describe(request: Request) -> Messages:
         pack = [{"n": f"{instance}/{resource}", "v": value} for resource, value in values.items()]
         return {"cell_id": request.configuration.cell_id, "writes": pack}
 
-    delays = Fleet.of(request.configuration).delays
+    delays = DeviceSettings.of(request.configuration).delays
     return messages(changes(earlier.delays if earlier else None, delays, NO_DELAY), "endpoint", writes)

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from corra.export.formats.cell_values import CellValues
-from corra.export.formats.fleet import Fleet
+from corra.export.formats.fleet import DeviceSettings
 from corra.export.settings import ExportFormat
 from corra.store.configuration import Configuration
 
@@ -20,7 +20,7 @@ class Request(CellValues):
         self,
         configuration: Configuration,
         options: ExportFormat,
-        earlier: Fleet | None = None,
+        earlier: DeviceSettings | None = None,
         out: Path | None = None,
     ) -> None:
         super().__init__(configuration, options)

@@ -10,7 +10,7 @@ from xml.sax.saxutils import escape
 from corra.errors import InputError
 from corra.export.formats.cell_values import CellValues
 from corra.export.formats.request import Request
-from corra.export.settings import CellOptions, ExportOptions
+from corra.export.settings import CellExportOptions, ExportOptions
 from corra.radio.legal import BACKOFFS_MS, NR_PREAMBLES, backoff_index, check_preambles
 
 MODULE = "corra-random-access"
@@ -31,7 +31,7 @@ _ADDED_IN = {
 """The revision that brought each leaf which the first one lacks."""
 
 
-class Entry(NamedTuple):
+class CellEntry(NamedTuple):
     """One entry of the module's list of cells. Ids and values are text, as they are on the wire."""
 
     id: str
@@ -50,7 +50,7 @@ def yang_module() -> str:
     return files(__package__).joinpath(f"{MODULE}.yang").read_text(encoding="utf-8")
 
 
-def to_entry(cell: CellValues, options: CellOptions) -> Entry:
+def to_entry(cell: CellValues, options: CellExportOptions) -> CellEntry:
     """What a server should hold for a cell."""
     configuration, backoff_ms = cell.configuration, cell.backoff_ms
     check_preambles(configuration.preambles, NR_PREAMBLES, "a cell")
@@ -67,7 +67,7 @@ def to_entry(cell: CellValues, options: CellOptions) -> Entry:
     backoff = None if backoff_ms is None else int(backoff_ms)
     values = (configuration.version, radio, configuration.preambles, backoff, cell.timer_ms())
     leaves = zip(_LEAVES, values, strict=True)
-    return Entry(
+    return CellEntry(
         _wire_id(configuration.cell_id),
         {name: str(value) for name, value in leaves if value is not None},
         _barring_leaves(cell, options),
@@ -75,7 +75,7 @@ def to_entry(cell: CellValues, options: CellOptions) -> Entry:
     )
 
 
-def _barring_leaves(cell: CellValues, options: CellOptions) -> dict[str, str]:
+def _barring_leaves(cell: CellValues, options: CellExportOptions) -> dict[str, str]:
     if (barring := cell.barring()) is None:
         return {}
     cell.access_categories()  # For its notices: the server derives signalling's category itself.
@@ -100,7 +100,7 @@ def _wire_id(text: str) -> str:
     )
 
 
-def cell_lines(entry: Entry, attributes: str = "") -> Iterator[str]:
+def cell_lines(entry: CellEntry, attributes: str = "") -> Iterator[str]:
     """An entry as XML, with a line for each value and for each device."""
     yield f"  <cell{attributes}>"
     yield f"    <id>{escape(entry.id)}</id>"
@@ -119,7 +119,7 @@ def container(lines: Iterable[str]) -> str:
     return "\n".join([f'<random-access xmlns="{NAMESPACE}">', *lines, "</random-access>"])
 
 
-def parse_entries(data: Element) -> dict[str, Entry]:
+def parse_entries(data: Element) -> dict[str, CellEntry]:
     """The cells in the ``data`` element of a server's reply, by their id on the wire."""
     entries = {}
     for cell in data.iterfind("random-access/cell", _IN_MODULE):
@@ -132,7 +132,7 @@ def parse_entries(data: Element) -> dict[str, Entry]:
         devices = (_texts(device, ("id", "preamble")) for device in cell.iterfind("device", _IN_MODULE))
         name = _texts(cell, ("id",)).get("id", "")
         preambles = {device.get("id", ""): device.get("preamble", "") for device in devices}
-        entries[name] = Entry(name, _texts(cell, _LEAVES), barring, preambles)
+        entries[name] = CellEntry(name, _texts(cell, _LEAVES), barring, preambles)
     return entries
 
 
@@ -141,11 +141,11 @@ def _texts(parent: Element | None, names: Sequence[str]) -> dict[str, str]:
     return {name: text.strip() for name, text in found.items() if text is not None}
 
 
-def describe(request: Request) -> Entry:
+def describe(request: Request) -> CellEntry:
     """One cell's entry."""
     return to_entry(request, request.options)
 
 
-def join(parts: Sequence[Entry], options: ExportOptions) -> str:
+def join(parts: Sequence[CellEntry], options: ExportOptions) -> str:
     """The module's data, as it goes inside the ``config`` element of an edit."""
     return container(line for entry in parts for line in cell_lines(entry)) + "\n"

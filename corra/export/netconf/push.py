@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from corra.errors import CorraError
 from corra.export.catalog import FORMATS
 from corra.export.formats.cell_values import CellValues
-from corra.export.formats.yang_data import MOST_DEVICES, Entry, to_entry
+from corra.export.formats.yang_data import MOST_DEVICES, CellEntry, to_entry
 from corra.export.netconf.record import is_settled, settle, unsettle
 from corra.export.notices import Notices, left_behind
-from corra.export.receipt import Receipt, Refused
-from corra.export.settings import CellOptions, PushTarget
+from corra.export.receipt import Receipt, ServerRefused
+from corra.export.settings import CellExportOptions, PushTarget
 from corra.export.sources import Source, gather
 from corra.radio.legal import DEFAULT_BARRING_TIME
 from corra.store.configuration import Configuration
@@ -31,7 +31,7 @@ _MOST_CELLS = 100
 
 class _Cell(NamedTuple):
     source: Source
-    entry: Entry
+    entry: CellEntry
     notices: list[str]
 
 
@@ -44,7 +44,7 @@ class _Push:
         self._store, self._target = store, target
         # Stored digests spell the default out.
         options = target.model_copy(update={"barring_time": target.barring_time or DEFAULT_BARRING_TIME})
-        self._options = options.model_dump_json(include=set(CellOptions.model_fields))
+        self._options = options.model_dump_json(include=set(CellExportOptions.model_fields))
         self._sources, self._failures = gather(store, target.name, target.cells, new=new)
         self._done: dict[str, Receipt] = {}
         self.notices = Notices()
@@ -93,7 +93,7 @@ class _Push:
             try:
                 server.check_revision(cell.entry)
                 fitting.append(cell)
-            except Refused as error:
+            except ServerRefused as error:
                 self.finish(cell.source, error=error)
         return fitting
 
@@ -108,7 +108,7 @@ class _Push:
             unsettle(self._store, cell.source.cell_id, name)
         try:
             changed = server.apply([cell.entry for cell in batch])
-        except Refused as error:
+        except ServerRefused as error:
             if batch[1:]:  # Halve the batch, until the cells that the server objects to stand alone.
                 self.send(server, batch[: len(batch) // 2])
                 self.send(server, batch[len(batch) // 2 :])
@@ -183,7 +183,9 @@ def unsettled(store: Store, target: PushTarget) -> list[str]:
     return [source.cell_id for source in push.left]
 
 
-def preview(store: Store, target: PushTarget) -> tuple[list[Receipt], list[tuple[Entry | None, Entry]]]:
+def preview(
+    store: Store, target: PushTarget
+) -> tuple[list[Receipt], list[tuple[CellEntry | None, CellEntry]]]:
     """What a push would do, and each entry that it would replace with the new one. Nothing is written."""
     push, changes = _Push(store, target), []
     try:

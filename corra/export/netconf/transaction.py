@@ -12,9 +12,9 @@ from ncclient.operations import RPCError, TimeoutExpiredError
 from ncclient.xml_ import to_ele
 
 from corra.errors import CorraError
-from corra.export.formats.yang_data import MODULE, NAMESPACE, Entry, cell_lines, container, parse_entries
+from corra.export.formats.yang_data import MODULE, NAMESPACE, CellEntry, cell_lines, container, parse_entries
 from corra.export.netconf.ssh import LINK_ERRORS, LinkLost, connect
-from corra.export.receipt import Refused, TransientError
+from corra.export.receipt import ServerRefused, TransientError
 from corra.export.settings import PushTarget
 from corra.support.durations import SECOND_NS, to_ns
 
@@ -45,15 +45,15 @@ class Server:
         self._revision = revision[1] if revision else None
         self._warnings: list[RPCError] = []
 
-    def check_revision(self, entry: Entry) -> None:
+    def check_revision(self, entry: CellEntry) -> None:
         """Refuse an entry that the server is known to have too old a module for."""
         needed = entry.revisions_needed
         if self._revision and self._revision < max(needed.values(), default=""):
-            raise Refused(f"it has revision {self._revision} of {MODULE}, and {_needs(needed)}")
+            raise ServerRefused(f"it has revision {self._revision} of {MODULE}, and {_needs(needed)}")
 
-    def read(self, entries: Sequence[Entry], datastore: str = "running") -> dict[str, Entry]:
+    def read(self, entries: Sequence[CellEntry], datastore: str = "running") -> dict[str, CellEntry]:
         """What the server holds for these cells."""
-        keys = container(line for entry in entries for line in cell_lines(Entry(entry.id, {}, {}, {})))
+        keys = container(line for entry in entries for line in cell_lines(CellEntry(entry.id, {}, {}, {})))
         with self._step("reading", sent=entries):
             reply = self._ask("get_config", datastore, filter=("subtree", keys))
             # ncclient passes over the data of a reply that has a warning too.
@@ -69,21 +69,21 @@ class Server:
             try:
                 with self._step(f"locking the {datastore} configuration"):
                     self._ask("lock", datastore)
-            except Refused as error:  # Also how a server says that someone has uncommitted changes.
+            except ServerRefused as error:  # Also how a server says that someone has uncommitted changes.
                 raise TransientError(str(error)) from None
 
-    def apply(self, entries: Sequence[Entry]) -> set[str]:
+    def apply(self, entries: Sequence[CellEntry]) -> set[str]:
         """Make the locked server hold these entries. Returns the ids of those that it did not hold."""
         old = self.read(entries)
         new = [entry for entry in entries if old.get(entry.id) != entry]
         if new:
             try:
                 self._commit(new)
-            except Refused as error:
+            except ServerRefused as error:
                 self._undo(new, old, error)
                 needed = {name: date for entry in new for name, date in entry.revisions_needed.items()}
                 hint = f"; note that {_needs(needed)}" if needed and not self._revision else ""
-                raise Refused(f"{error}; {_KEPT}{hint}") from None
+                raise ServerRefused(f"{error}; {_KEPT}{hint}") from None
         return {entry.id for entry in new}
 
     def save(self) -> None:
@@ -92,7 +92,7 @@ class Server:
             with self._step("saving the startup configuration", "the new configuration runs, unsaved"):
                 self._ask("copy_config", "running", "startup")
 
-    def _commit(self, new: Sequence[Entry]) -> None:
+    def _commit(self, new: Sequence[CellEntry]) -> None:
         with self._step("the edit", _KEPT if self._store == "candidate" else _IN_DOUBT, new):
             self._edit({entry.id: entry for entry in new})
         if self._confirms:
@@ -105,7 +105,7 @@ class Server:
         with self._step("reading back", _IN_DOUBT):
             self._compare(new, "running")
 
-    def _commit_and_confirm(self, new: Sequence[Entry]) -> None:
+    def _commit_and_confirm(self, new: Sequence[CellEntry]) -> None:
         seconds = ceil(to_ns(self._target.confirm_timeout) / SECOND_NS)
         with self._step("the commit", "the server restores the old configuration by itself", new):
             self._ask("commit", confirmed=True, timeout=str(seconds))
@@ -115,11 +115,11 @@ class Server:
             # A server whose timer ran out has gone back, and accepts the confirmation as an empty commit.
             self._compare(new, "running", "it went back before it was confirmed, so raise --confirm-timeout")
 
-    def _compare(self, entries: Sequence[Entry], datastore: str, complaint: str = _MISMATCH) -> None:
+    def _compare(self, entries: Sequence[CellEntry], datastore: str, complaint: str = _MISMATCH) -> None:
         if self.read(entries, datastore) != {entry.id: entry for entry in entries}:
-            raise Refused(complaint)
+            raise ServerRefused(complaint)
 
-    def _undo(self, new: Sequence[Entry], old: Mapping[str, Entry], cause: Refused) -> None:
+    def _undo(self, new: Sequence[CellEntry], old: Mapping[str, CellEntry], cause: ServerRefused) -> None:
         before = {entry.id: old[entry.id] for entry in new if entry.id in old}
         try:
             with self._step("undoing the change", _IN_DOUBT, [*new, *before.values()]):
@@ -133,17 +133,17 @@ class Server:
                     if self._store == "candidate":
                         self._ask("commit")
                     if self.read(new) != before:
-                        raise Refused("the old configuration could not be restored")
-        except Refused as error:
+                        raise ServerRefused("the old configuration could not be restored")
+        except ServerRefused as error:
             raise CorraError(f"{cause}; then {error}; check the server") from None
 
-    def _edit(self, entries: Mapping[str, Entry | None]) -> None:
+    def _edit(self, entries: Mapping[str, CellEntry | None]) -> None:
         """Replace each cell by its entry, or delete it if it has none."""
         lines = (
             line
             for name, entry in entries.items()
             for line in cell_lines(
-                entry or Entry(name, {}, {}, {}), f' nc:operation="{"replace" if entry else "delete"}"'
+                entry or CellEntry(name, {}, {}, {}), f' nc:operation="{"replace" if entry else "delete"}"'
             )
         )
         self._ask(
@@ -163,13 +163,13 @@ class Server:
         return reply
 
     @contextmanager
-    def _step(self, what: str, if_lost: str = _KEPT, sent: Sequence[Entry] = ()) -> Iterator[None]:
+    def _step(self, what: str, if_lost: str = _KEPT, sent: Sequence[CellEntry] = ()) -> Iterator[None]:
         """Turn the libraries' errors into ones that say what happened and where that leaves the server."""
         try:
             yield
         except RPCError as error:
             message = f"it refused {what} ({_quoted(error, sent)})"
-            raise (TransientError if error.tag in _BUSY else Refused)(message) from None
+            raise (TransientError if error.tag in _BUSY else ServerRefused)(message) from None
         except TimeoutExpiredError:
             raise LinkLost(f"no reply within {self._target.timeout}", what, if_lost) from None
         except LinkLost as error:  # The outer step knows better what was at stake.
@@ -190,7 +190,7 @@ def _needs(needed: Mapping[str, str]) -> str:
     return f"the cell needs revision {max(needed.values())} for its {' and '.join(needed)}. {remedy}"
 
 
-def _quoted(error: RPCError, entries: Sequence[Entry]) -> str:
+def _quoted(error: RPCError, entries: Sequence[CellEntry]) -> str:
     """A server's own words, without the device ids that it was sent."""
     message = error.message or ""
     quoted = {device for entry in entries for device in entry.devices if device in message}

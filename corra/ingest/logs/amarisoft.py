@@ -60,7 +60,7 @@ class Amarisoft(CellLog):
     def _heard(self, time_ns: int, index: str, number: str) -> None:
         if self.is_reserved(f"preamble {number}", time_ns):
             self.notes.pop("heard_ns", None)
-            self.reading.skip("not contention")
+            self.state.skip("not contention")
         else:
             self.notes["heard_ns"] = time_ns
             self.preamble(time_ns, self._cell(index))

@@ -5,7 +5,7 @@ import re
 from corra.events.marks import AT_CORE, SERVED
 from corra.ingest.causes import request_mark
 from corra.ingest.logs.lines import LineLog, line
-from corra.ingest.logs.memory import Access
+from corra.ingest.logs.memory import LoggedAccess
 from corra.support.durations import SECOND_NS
 
 _IDENTITY_WAIT_NS = 30 * SECOND_NS
@@ -44,14 +44,14 @@ class Free5gc(LineLog):
     def _on_access(self, time_ns: int, tags: str) -> None:
         if self.counts(time_ns):
             self.expire(time_ns, _IDENTITY_WAIT_NS)
-            self.wait_loose(Access(time_ns, self._cell(tags)))
+            self.wait_loose(LoggedAccess(time_ns, self._cell(tags)))
 
     @line(*_tagged("New RanUe *RanUeNgapID:{own}]*AmfUeNgapID:{context}]"))
     def _on_context(self, time_ns: int, tags: str, own: str, context: str) -> None:
         """In the latest versions this is an access's first line."""
         if not self._take_loose(time_ns, tags, context) and own != _HANDED_OVER and self.counts(time_ns):
             self.expire(time_ns, _IDENTITY_WAIT_NS)
-            self.wait(context, Access(time_ns, self._cell(tags)))
+            self.wait(context, LoggedAccess(time_ns, self._cell(tags)))
 
     def _take_loose(self, time_ns: int, tags: str, context: str) -> bool:
         cell = self._cell(tags)
@@ -89,12 +89,12 @@ class Free5gc(LineLog):
         if (access := self._access(tags)) and (supi := _SUPI.search(tags)):
             self.give_device(access, self.imsi_id(supi[1]))
 
-    def _access(self, tags: str) -> Access | None:
+    def _access(self, tags: str) -> LoggedAccess | None:
         context = _CONTEXT.search(tags)
         return self.memory.waiting.get(context[1]) if context else None
 
     def _cell(self, tags: str) -> str | None:
         if self.folder_cell or (address := _ADDRESS.search(tags)) is None:
             return self.folder_cell
-        self.reading.notice("its lines show no cells, so each gNB is taken as one, and named by its address")
+        self.state.notice("its lines show no cells, so each gNB is taken as one, and named by its address")
         return f"gnb-{address[1]}"

@@ -9,8 +9,8 @@ from typing import ClassVar
 import pyarrow as pa
 
 from corra.events.marks import CAUSE_BITS, SERVED
-from corra.ingest.context import Reading
-from corra.ingest.logs.memory import Access, Memory, Row, from_values
+from corra.ingest.context import ParseState
+from corra.ingest.logs.memory import LoggedAccess, Memory, Row, from_values
 from corra.ingest.logs.tmsis import Tmsis
 from corra.ingest.sources.text import Text
 from corra.ingest.tables.cell_columns import about_cells
@@ -23,7 +23,7 @@ _IDENTITY = re.compile(r"(?:imsi-)?(\d{6,15})|suci-0-(\d{3})-(\d{2,3})-\w+-0-\d+
 """An IMSI, or a null-scheme SUCI. The groups, joined, are the IMSI."""
 
 
-class Log(ABC):
+class LogParser(ABC):
     """Reads one file of a log, block by block, going on from ``memory`` and keeping it up to date."""
 
     if_empty: ClassVar[str]
@@ -31,8 +31,8 @@ class Log(ABC):
     mark: ClassVar[int] = SERVED
     """The bits that all of its events have."""
 
-    def __init__(self, text: Text, reading: Reading, memory: Memory) -> None:
-        self.text, self.reading, self.memory = text, reading, memory
+    def __init__(self, text: Text, state: ParseState, memory: Memory) -> None:
+        self.text, self.state, self.memory = text, state, memory
         self.revised: list[Row] = []
         """What has become of the accesses that an earlier file or run left waiting."""
         self.settled: list[int | str | None] = []
@@ -40,10 +40,10 @@ class Log(ABC):
         self.tmsis = Tmsis(memory)
         self.rotated = True
         """Whether the memory is of this log, and not only of one that lies beside it."""
-        self.hashed: Callable[[str], str] = reading.hasher or str
+        self.hashed: Callable[[str], str] = state.hasher or str
         """An identity as it may be kept."""
         self.imsi_id = lru_cache(_REMEMBERED_IDENTITIES)(self._imsi_id)
-        folders = reading.partitions
+        folders = state.partitions
         self.folder_cell = folders.get("cell_id")
         self._station = next(filter(None, map(folders.get, about_cells(list(folders)))), None)
 
@@ -88,30 +88,30 @@ class Log(ABC):
         """The id of an S-TMSI: the code of the MME or AMF, and the number that it gave out."""
         return self.hashed(f"tmsi-{node:02x}-{tmsi:08x}")
 
-    def wait(self, key: str, access: Access) -> None:
+    def wait(self, key: str, access: LoggedAccess) -> None:
         """Keep an access until a later line refers to ``key``. Keys get reused."""
         waiting = self.memory.waiting
         if key in waiting or len(waiting) >= MAX_WAITING:
             self.settle(waiting.pop(key if key in waiting else next(iter(waiting))))
         waiting[key] = access
 
-    def settle(self, access: Access, device: str | None = None) -> None:
+    def settle(self, access: LoggedAccess, device: str | None = None) -> None:
         """Be done with an access: it is ``device``'s, or else what it was taken for."""
         if device:
             self.give_device(access, device)
         if access.tmsi and access.device == access.tmsi:
-            self.reading.notice(TMSI_NOTICE)
+            self.state.notice(TMSI_NOTICE)
         if access.delivered:
             self.revised.append(access.row)
         else:
             self.settled += access.row
 
-    def give_cause(self, access: Access, cause: int) -> None:
+    def give_cause(self, access: LoggedAccess, cause: int) -> None:
         """Note why an access was made, unless an earlier line has said."""
         if not access.mark & CAUSE_BITS:
             access.mark |= cause
 
-    def give_device(self, access: Access, device: str | None) -> None:
+    def give_device(self, access: LoggedAccess, device: str | None) -> None:
         """Note whose an access is, and so whose the TMSI is that it came with."""
         if device and access.tmsi:
             if self.tmsis.device_of(access.tmsi, access.time_ns) not in (None, device, access.tmsi):
@@ -119,7 +119,7 @@ class Log(ABC):
             self.tmsis.bind(access.tmsi, device, access.time_ns)
         access.device = device or access.device
 
-    def give_tmsi(self, access: Access, tmsi: str) -> None:
+    def give_tmsi(self, access: LoggedAccess, tmsi: str) -> None:
         """Note the TMSI that an access came with. It names the device unless something better does."""
         if access.tmsi is None:
             access.tmsi, access.device = (
@@ -127,7 +127,7 @@ class Log(ABC):
                 access.device or self.tmsis.device_of(tmsi, access.time_ns) or tmsi,
             )
 
-    def hand_out(self, access: Access, tmsi: str) -> None:
+    def hand_out(self, access: LoggedAccess, tmsi: str) -> None:
         """Note that the core has given the device of an access a new TMSI. The device keeps its id."""
         if access.device is None:
             access.device = access.tmsi = tmsi
@@ -150,5 +150,5 @@ class Log(ABC):
     def finish(self) -> None:
         """End a file: tell of the accesses that still wait, and keep the memory bounded."""
         if any(each.tmsi and each.device == each.tmsi for each in self.memory.waiting.values()):
-            self.reading.notice(TMSI_NOTICE)
+            self.state.notice(TMSI_NOTICE)
         self.tmsis.save()

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import pyarrow as pa
 
-from corra.ingest.context import Reading
-from corra.ingest.logs.joining import Log
-from corra.ingest.logs.memory import Access, Memory
+from corra.ingest.context import ParseState
+from corra.ingest.logs.joining import LogParser
+from corra.ingest.logs.memory import LoggedAccess, Memory
 from corra.ingest.logs.plain import plain_text
 from corra.ingest.logs.stamps import Form, Timeline
 from corra.ingest.logs.templates import Fact, Grammar, Role, Rule
@@ -53,7 +53,7 @@ def line(*templates: str, bare: bool = False, role: Role = "step") -> Callable[[
     return register
 
 
-class LineLog(Log):
+class LineLog(LogParser):
     """One file of a program's log. Lines are picked and split on all cores, and then joined in order."""
 
     signs: ClassVar[str]
@@ -64,10 +64,10 @@ class LineLog(Log):
     if_timeless: ClassVar[str] = "have the program write them"
     """What to do about lines that show no time."""
 
-    def __init__(self, text: Text, reading: Reading, memory: Memory) -> None:
-        super().__init__(text, reading, memory)
+    def __init__(self, text: Text, state: ParseState, memory: Memory) -> None:
+        super().__init__(text, state, memory)
         self.notes = memory.notes
-        self.timeline = Timeline(reading, memory, self.in_utc)
+        self.timeline = Timeline(state, memory, self.in_utc)
         self._stamp, self._stamp_ns = "", [_NO_TIME]
         self._grammar, names = grammar_of(type(self))
         self._methods: list[Callable[..., Any]] = [getattr(self, name) for name in names]
@@ -160,10 +160,10 @@ class LineLog(Log):
         return time_ns >= 0
 
     def _skip_timeless(self, count: int) -> None:
-        self.reading.skip("no time", count)
-        self.reading.if_empty = f"its lines show no times; {self.if_timeless}"
+        self.state.skip("no time", count)
+        self.state.if_empty = f"its lines show no times; {self.if_timeless}"
 
-    def wait_loose(self, access: Access) -> None:
+    def wait_loose(self, access: LoggedAccess) -> None:
         """Keep an access whose own line gives nothing for later lines to refer to it by."""
         self.notes["serial"] = serial = self.notes.get("serial", 0) + 1
         self.wait(f"#{serial}", access)
@@ -177,7 +177,7 @@ class LineLog(Log):
         ]
         return keys
 
-    def tie(self, old_key: str, key: str) -> Access:
+    def tie(self, old_key: str, key: str) -> LoggedAccess:
         """Have an access go by another key."""
         self.wait(key, access := self.memory.waiting.pop(old_key))
         return access

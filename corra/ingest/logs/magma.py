@@ -5,7 +5,7 @@ import re
 from corra.events.marks import AT_CORE, SERVED
 from corra.ingest.causes import SIGNALLING, request_mark
 from corra.ingest.logs.lines import LineLog, line
-from corra.ingest.logs.memory import Access
+from corra.ingest.logs.memory import LoggedAccess
 from corra.support.durations import SECOND_NS
 
 _IDENTITY_WAIT_NS = 30 * SECOND_NS
@@ -29,15 +29,13 @@ class Magma(LineLog):
         if self.counts(time_ns):
             self.expire(time_ns, _IDENTITY_WAIT_NS)
             if association and not self.folder_cell:
-                self.reading.notice(
+                self.state.notice(
                     "its lines show no cells, so each SCTP association is taken as one, though an eNB gets "
                     "another when it reconnects; for one eNB, put the log in a folder cell_id=NAME"
                 )
             elif not self.folder_cell:
-                self.reading.notice(
-                    "some of its lines show neither cell nor eNB, and go to the cell 'default'"
-                )
-            self.wait_loose(Access(time_ns, self.cell(f"assoc-{association}" if association else None)))
+                self.state.notice("some of its lines show neither cell nor eNB, and go to the cell 'default'")
+            self.wait_loose(LoggedAccess(time_ns, self.cell(f"assoc-{association}" if association else None)))
 
     @line("Initial UE Message- Duplicate")
     def _on_duplicate(self) -> None:

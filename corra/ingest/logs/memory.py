@@ -33,7 +33,7 @@ OPEN = "open"
 
 
 @dataclass(slots=True)
-class Access:
+class LoggedAccess:
     """An access whose identity a later line may yet give."""
 
     time_ns: int
@@ -66,7 +66,7 @@ class Memory:
     origin: Clock | None = None
     """The clock at the file's first line, so that the file can be read again to the same times."""
     clock: Clock | None = None
-    waiting: dict[str, Access] = field(default_factory=dict)
+    waiting: dict[str, LoggedAccess] = field(default_factory=dict)
     """Oldest first, each under the key by which later lines refer to it."""
     tmsis: dict[str, tuple[str, int]] = field(default_factory=dict)
     """For each TMSI, its device, and when the log last showed that."""

@@ -23,7 +23,7 @@ class Oai(CellLog):
         self.preamble(time_ns, None)
 
     def preamble(self, time_ns: int, cell: str | None, rnti: str = "") -> None:
-        self.reading.notice(
+        self.state.notice(
             "OpenAirInterface detects only the strongest preamble of an opportunity, so this log cannot "
             "show a storm, and understates the load of a busy cell"
         )

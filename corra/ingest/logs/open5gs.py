@@ -12,9 +12,9 @@ from typing import Any
 
 from corra.events.marks import AT_CORE, SERVED
 from corra.ingest.causes import DATA, SIGNALLING, request_mark
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.logs.lines import LineLog, line
-from corra.ingest.logs.memory import OPEN, Access, Memory
+from corra.ingest.logs.memory import OPEN, LoggedAccess, Memory
 from corra.ingest.logs.plain import plain_text
 from corra.ingest.logs.templates import Fact
 from corra.ingest.sources.text import Text
@@ -56,8 +56,8 @@ class Open5gs(LineLog):
         "a version that writes `Initial UE Message` is too old"
     )
 
-    def __init__(self, text: Text, reading: Reading, memory: Memory) -> None:
-        super().__init__(text, reading, memory)
+    def __init__(self, text: Text, state: ParseState, memory: Memory) -> None:
+        super().__init__(text, state, memory)
         self._unheard: list[str] = self.notes.setdefault("unheard", [])
         """Contexts that came with no identity at all, and whose NAS message has had no line yet."""
         self._heard: list[list[str | None]] = self.notes.setdefault("heard", [])
@@ -82,7 +82,7 @@ class Open5gs(LineLog):
         except ValueError:
             return None
         plausible = 1970 <= time.year < 2200 and abs(offset_s) <= 15 * 3600 and not time.tzinfo
-        return shown_clock(time, offset_s, self.reading.options.timezone) if plausible else None
+        return shown_clock(time, offset_s, self.state.options.timezone) if plausible else None
 
     def is_too_quiet(self) -> bool:
         text = plain_text(self.text.head)
@@ -120,11 +120,11 @@ class Open5gs(LineLog):
             self.settle(self._waiting.pop(OPEN))
         self.expected = None
         if self.counts(time_ns):
-            self._waiting[OPEN] = Access(time_ns, self.folder_cell)
+            self._waiting[OPEN] = LoggedAccess(time_ns, self.folder_cell)
 
     def _miss_cell(self) -> None:
         if not self.folder_cell:
-            self.reading.notice(
+            self.state.notice(
                 "some accesses lack their cell, and go to the cell 'default'; were lines cut or left out?"
             )
 

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from corra.errors import InputError
 from corra.events.arrays import as_longs
-from corra.ingest.context import Reading
-from corra.ingest.logs.joining import Log
+from corra.ingest.context import ParseState
+from corra.ingest.logs.joining import LogParser
 from corra.ingest.logs.memory import Memory
 from corra.ingest.logs.plain import uncoloured
 from corra.ingest.sources.text import Block, Text
@@ -50,14 +50,14 @@ def matching_rows(block: Block, pattern: str) -> Rows:
     return Rows(pa.record_batch(columns), numbers)
 
 
-class Pattern(Log):
+class Pattern(LogParser):
     """One file in which each access is one line."""
 
     if_empty = "has no line that matches --log-pattern"
 
-    def __init__(self, text: Text, reading: Reading, memory: Memory) -> None:
-        super().__init__(text, reading, memory)
-        self._pattern = reading.options.log_pattern or ""
+    def __init__(self, text: Text, state: ParseState, memory: Memory) -> None:
+        super().__init__(text, state, memory)
+        self._pattern = state.options.log_pattern or ""
         self._table = self._new_table()
 
     def _new_table(self) -> Table:
@@ -65,7 +65,7 @@ class Pattern(Log):
             return (matching_rows(block, self._pattern) for block in self.text.blocks())
 
         names = matching_rows(Block(b"", 1), self._pattern).batch.schema.names
-        table = Table(names, self.reading, again, by_common_names=True)
+        table = Table(names, self.state, again, by_common_names=True)
         table.times.dates.clock = self.memory.clock
         return table
 
@@ -74,9 +74,9 @@ class Pattern(Log):
         found = (matching_rows(block, self._pattern) for block in whole)
         if (rows := next((each for each in found if each.batch.num_rows), None)) is None:
             return None
-        memory, reading, first = self.memory, self.reading, Rows(rows.batch[:1], rows.numbers)
+        memory, state, first = self.memory, self.state, Rows(rows.batch[:1], rows.numbers)
         if not memory.origin or memory.first_ns is not None:  # An earlier reading is not being repeated.
-            own_date = not self.rotated or (given_date(reading) and not reading.options.date)
+            own_date = not self.rotated or (given_date(state) and not state.options.date)
             if own_date and is_time_of_day(first.batch["time"].view(pa.string())):
                 memory.clock = None
         table = self._new_table()

@@ -6,7 +6,7 @@ from typing import ClassVar
 from corra.events.marks import AT_CELL, FAILED
 from corra.ingest.causes import LTE_CAUSES, NR_CAUSES
 from corra.ingest.logs.lines import LineLog
-from corra.ingest.logs.memory import Access
+from corra.ingest.logs.memory import LoggedAccess
 from corra.support.durations import SECOND_NS
 
 _MILLISECOND_NS = SECOND_NS // 1000
@@ -28,11 +28,11 @@ class CellLog(LineLog):
     def preamble(self, time_ns: int, cell: str | None, rnti: str = "") -> None:
         """Note a preamble."""
         if self.is_reserved(rnti, time_ns):
-            self.reading.skip("not contention")
+            self.state.skip("not contention")
         elif self.counts(time_ns):
             self.expire(time_ns, self.patience_ns)
             self.notes["preambles"] = True
-            access = Access(time_ns, self._named(cell), mark=AT_CELL | FAILED * ("rrc" in self.notes))
+            access = LoggedAccess(time_ns, self._named(cell), mark=AT_CELL | FAILED * ("rrc" in self.notes))
             if rnti:
                 self.wait(rnti, access)
             else:
@@ -41,13 +41,13 @@ class CellLog(LineLog):
     def dropped(self, time_ns: int, cell: str | None) -> None:
         """Note a preamble that the cell heard, and had no room to answer."""
         if self.counts(time_ns):
-            self.refuse(access := Access(time_ns, self._named(cell), mark=AT_CELL))
+            self.refuse(access := LoggedAccess(time_ns, self._named(cell), mark=AT_CELL))
             self.settle(access)
 
-    def refuse(self, access: Access) -> None:
+    def refuse(self, access: LoggedAccess) -> None:
         """Mark a preamble as one that the cell had no room to answer."""
         access.mark |= FAILED
-        self.reading.notice("the cell was overloaded, and dropped some preambles; they count as failed")
+        self.state.notice("the cell was overloaded, and dropped some preambles; they count as failed")
 
     def reserve(self, key: str, time_ns: int) -> None:
         """Note that the cell has set an RNTI, or the like, aside for a device that is being handed over."""
@@ -96,14 +96,14 @@ class CellLog(LineLog):
     def request_or_access(self, time_ns: int, rnti: str, cell: str | None = None) -> str:
         """The same; but in a log that shows no preambles, the request is the access."""
         if "preambles" not in self.notes and self.counts(time_ns):
-            self.reading.notice("it shows no preambles, so its accesses are the connection requests")
+            self.state.notice("it shows no preambles, so its accesses are the connection requests")
             self.shows_requests()
-            self.wait(rnti, Access(time_ns, self._named(cell)))
+            self.wait(rnti, LoggedAccess(time_ns, self._named(cell)))
         return self.request(time_ns, rnti, cell)
 
     def _by_time(self, now_ns: int, cell: str | None, loose: bool) -> tuple[str, bool]:
         """The open preamble that came nearest the usual time ago. Those of one opportunity are alike."""
-        near: list[Access] = []
+        near: list[LoggedAccess] = []
         key, best, best_miss = "", None, 0
         for each_key, each in islice(reversed(self.memory.waiting.items()), _MOST_COMPARED):
             if best and best.time_ns - each.time_ns > 2 * _TOO_CLOSE_NS + best_miss:
@@ -130,7 +130,7 @@ class CellLog(LineLog):
             access.mark &= ~FAILED
             self.settle(access)
         elif access:
-            self.reading.skip("not contention")
+            self.state.skip("not contention")
 
     def describe(self, key: str, tmsi: str | None = None, cause: int = 0) -> None:
         """Note what a request says."""
@@ -152,4 +152,4 @@ class CellLog(LineLog):
     def finish(self) -> None:
         super().finish()
         if "preambles" in self.notes and "rrc" not in self.notes:
-            self.reading.notice("it shows no connection requests, so it does not tell which preambles failed")
+            self.state.notice("it shows no connection requests, so it does not tell which preambles failed")

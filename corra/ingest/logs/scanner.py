@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corra.ingest.logs.plain import plain
-from corra.ingest.logs.templates import Grammar, Part, parse
+from corra.ingest.logs.templates import Grammar, TemplatePart, parse
 from corra.ingest.sources.text import count_lines
 from corra.support.kernels import Bytes, Ints, Longs, inner_kernel, kernel, lean_kernel
 
@@ -70,7 +70,7 @@ class Scanner:
         self._rows.append([step, first, second, target])
         return len(self._rows) - 1
 
-    def _try(self, parts: list[Part], first_slot: int) -> int:
+    def _try(self, parts: list[TemplatePart], first_slot: int) -> int:
         self._openings[len(self._rows)] = _openings(parts)
         return self._add(_TRY, 0, first_slot)
 
@@ -97,7 +97,7 @@ class Scanner:
                 self._rows[start][3] = len(self._rows)
                 del self._slots[shared:]
 
-    def _add_parts(self, parts: list[Part]) -> None:
+    def _add_parts(self, parts: list[TemplatePart]) -> None:
         for before, part in zip([None, *parts], parts, strict=False):
             if part.field and part.field not in self._slots:
                 self._slots.append(part.field)
@@ -120,7 +120,7 @@ class Scanner:
             else:
                 self._add(_LINE if part.kind == "line" else _REST, 0, slot)
 
-    def _add_choice(self, branches: tuple[list[Part], ...]) -> None:
+    def _add_choice(self, branches: tuple[list[TemplatePart], ...]) -> None:
         ends = []
         for branch in filter(None, branches):
             start = self._try(branch, len(self._slots))
@@ -148,13 +148,13 @@ class Scanner:
         return Picked(rules[:count], fields[: ends[copied]], ends[: copied + 1], delays_ns[:timed])
 
 
-def _openings(parts: list[Part]) -> list[int]:
+def _openings(parts: list[TemplatePart]) -> list[int]:
     if parts and parts[0].kind == "choice":
         return [byte for branch in parts[0].branches for byte in _openings(branch + parts[1:])]
     return [_first_byte(parts)] if parts and parts[0].kind == "text" else list(range(256))
 
 
-def _first_byte(parts: list[Part]) -> int:
+def _first_byte(parts: list[TemplatePart]) -> int:
     return ord(parts[0].text[0]) if parts[0].kind in ("text", "blanks") else _ANY
 
 

@@ -78,7 +78,7 @@ class Srsran(CellLog):
 
     @line("PDCCH order RACH:")
     def _on_ordered(self) -> None:
-        self.reading.skip("PDCCH order, not contention")
+        self.state.skip("PDCCH order, not contention")
 
     @line("Added new user")
     def _on_user(self) -> None:
@@ -114,7 +114,7 @@ class Srsran(CellLog):
             self._miss_dump()
 
     def _miss_dump(self) -> None:
-        self.reading.notice("connection requests lack their hex dump; set rrc_hex_limit = 32 in enb.conf")
+        self.state.notice("connection requests lack their hex dump; set rrc_hex_limit = 32 in enb.conf")
 
     def finish(self) -> None:
         super().finish()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.logs.memory import Memory
 from corra.ingest.tables.times_of_day import first_day, given_date
 from corra.ingest.tables.yearless import Clock, guessed_clock, nearest, shown_clock, wound_back
@@ -74,9 +74,9 @@ class Timeline:
     ``in_utc`` is the form of stamp that the program writes in UTC, and not in local time.
     """
 
-    def __init__(self, reading: Reading, memory: Memory, in_utc: Form | None) -> None:
-        self._reading, self._memory, self._in_utc = reading, memory, in_utc
-        self._zone = reading.options.timezone
+    def __init__(self, state: ParseState, memory: Memory, in_utc: Form | None) -> None:
+        self._state, self._memory, self._in_utc = state, memory, in_utc
+        self._zone = state.options.timezone
         self._heeds_prefixes = True
         self._shape = _NO_SHAPE
 
@@ -144,19 +144,19 @@ class Timeline:
             return self._first_day(own.local, heads, before if rotated else None)
         local = nearest(own.local, outer.local, True) if dateless and outer else own.local
         try:
-            return before.moved_to(local) if before else guessed_clock(local, self._reading)
+            return before.moved_to(local) if before else guessed_clock(local, self._state)
         except ValueError:
-            return guessed_clock(local, self._reading)
+            return guessed_clock(local, self._state)
 
     def _first_day(self, first: datetime, heads: Callable[[], Iterable[str]], before: Clock | None) -> Clock:
-        reading, carried = self._reading, before and before.moved_to_time(first)
-        if carried and (reading.options.date or carried == before):
+        state, carried = self._state, before and before.moved_to_time(first)
+        if carried and (state.options.date or carried == before):
             return carried
         last = Clock(first)
-        for stamps in () if given_date(reading) else filter(None, map(_stamps, heads())):
+        for stamps in () if given_date(state) else filter(None, map(_stamps, heads())):
             last = last.moved_to_time(stamps[0].local)
         earliest = carried.local.date() if carried else None
-        day = first_day(reading, (last.local - _MIDNIGHT).days, (last.local - _MIDNIGHT).seconds, earliest)
+        day = first_day(state, (last.local - _MIDNIGHT).days, (last.local - _MIDNIGHT).seconds, earliest)
         return Clock(datetime.combine(day, first.time()))
 
     def _zoned(self, own: _Stamp, outer: _Stamp | None) -> Clock | None:
@@ -186,7 +186,7 @@ class Timeline:
     def _minute_ns(self, own: _Stamp, outer: _Stamp | None) -> int | None:
         dated, dateless, memory = own.form == "dated", own.form == "dateless", self._memory
         if own.form == "uptime":
-            self._reading.notice("its times count from when the machine started, and are taken to be in 1970")
+            self._state.notice("its times count from when the machine started, and are taken to be in 1970")
         if own.form in ("epoch", "uptime") or (
             dated and (own.offset_s is not None or self._in_utc == "dated")
         ):
@@ -207,7 +207,7 @@ class Timeline:
         if own.offset_s is not None or (own.form == self._in_utc and not clock.shown):
             return Clock(clock.local, own.offset_s or 0).utc_ns(None)
         if not (clock.shown or self._zone):
-            self._reading.notice("its lines show no zone, so UTC was taken; set --timezone")
+            self._state.notice("its lines show no zone, so UTC was taken; set --timezone")
         return clock.utc_ns(self._zone)
 
 

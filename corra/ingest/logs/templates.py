@@ -27,14 +27,14 @@ Role = Literal["step", "fact", "if waiting", "if changed"]
 _TOKENS = re.compile(r"\{\w+\*?\}|[<|>* \n]|[^{<|>* \n]+")
 
 
-class Part(NamedTuple):
+class TemplatePart(NamedTuple):
     """A piece of a template."""
 
     kind: Literal["text", "blanks", "line", "until", "seek", "rest", "choice"]
     text: str = ""
     """The text itself, or the character that ends an ``until``."""
     field: str = ""
-    branches: tuple[list["Part"], ...] = ()
+    branches: tuple[list["TemplatePart"], ...] = ()
     """The branches of a ``choice``, or the one that a ``seek`` looks for."""
 
 
@@ -67,30 +67,34 @@ class Fact(NamedTuple):
     """With a cause, the lines are also a whole access."""
 
 
-def parse(template: str) -> list[Part]:
+def parse(template: str) -> list[TemplatePart]:
     """A template's parts."""
     return _sequence([">", *reversed(_TOKENS.findall(template))])
 
 
-def _sequence(tokens: list[str]) -> list[Part]:
-    parts: list[Part] = []
+def _sequence(tokens: list[str]) -> list[TemplatePart]:
+    parts: list[TemplatePart] = []
     while tokens[-1] not in ("|", ">"):
         token = tokens.pop()
         if token == "<":
             branches = [_sequence(tokens)]
             while tokens.pop() == "|":
                 branches.append(_sequence(tokens))
-            parts.append(Part("choice", branches=tuple(branches)))
+            parts.append(TemplatePart("choice", branches=tuple(branches)))
         elif token == "*" or token.endswith("*}"):
-            parts.append(Part("rest", field=token.strip("{*}")))
+            parts.append(TemplatePart("rest", field=token.strip("{*}")))
         elif token.startswith("{"):
-            parts.append(Part("until", " " if tokens[-1][0] in "<|>\n" else tokens[-1][0], token[1:-1]))
+            parts.append(
+                TemplatePart("until", " " if tokens[-1][0] in "<|>\n" else tokens[-1][0], token[1:-1])
+            )
         else:
-            parts.append(Part("blanks" if token == " " else "line" if token == "\n" else "text", token))
+            parts.append(
+                TemplatePart("blanks" if token == " " else "line" if token == "\n" else "text", token)
+            )
     for place in reversed(range(len(parts))):
         end = place + 1
         while end < len(parts) and parts[end].kind in ("text", "blanks", "choice"):
             end += 1
         if parts[place].kind == "rest" and end > place + 1:
-            parts[place:end] = [Part("seek", "", parts[place].field, (parts[place + 1 : end],))]
+            parts[place:end] = [TemplatePart("seek", "", parts[place].field, (parts[place + 1 : end],))]
     return parts

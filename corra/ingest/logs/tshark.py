@@ -23,10 +23,10 @@ from corra.ingest.causes import (
     SERVICE_REQUEST_HEADER,
     SIGNALLING,
 )
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
-from corra.ingest.logs.joining import Log
-from corra.ingest.logs.memory import Access, Memory
+from corra.ingest.logs.joining import LogParser
+from corra.ingest.logs.memory import LoggedAccess, Memory
 from corra.ingest.sources.text import Block, Text
 from corra.ingest.tables.delimited import Header, first_rows
 from corra.support.durations import SECOND_NS
@@ -92,14 +92,14 @@ def _time_ns(text: str) -> int:
     return int(Decimal(text.replace(",", ".")) * SECOND_NS)
 
 
-class Tshark(Log):
+class Tshark(LogParser):
     """One export."""
 
     mark = SERVED | AT_CORE
     if_empty = "has no Initial UE Messages of S1AP or NGAP; capture SCTP on the S1 or N2 interface"
 
-    def __init__(self, text: Text, reading: Reading, memory: Memory) -> None:
-        super().__init__(text, reading, memory)
+    def __init__(self, text: Text, state: ParseState, memory: Memory) -> None:
+        super().__init__(text, state, memory)
         header = find_header(text.head)
         assert header is not None  # The file was recognised by it.
         self._header = header
@@ -133,13 +133,13 @@ class Tshark(Log):
                 or not line.strip(f' "`{self._header.separator}')
             ):
                 continue
-            place = f"{self.reading.name}, line {number}"
+            place = f"{self.state.name}, line {number}"
             try:
                 fields = [field.strip() for field in self._split(line)]
                 if any(fields[len(names) :]):
                     raise Fault(place, "has more fields than the header", "export with tabs between fields")
                 if not block.finished and len(fields) < len(names):
-                    self.reading.skip("unfinished last line")
+                    self.state.skip("unfinished last line")
                     continue
                 named = dict(zip(names, fields, strict=False))
                 time_ns = _time_ns(named.pop(_TIME, ""))
@@ -158,12 +158,12 @@ class Tshark(Log):
         fresh = self._fresh_chunks(time_ns, frame, len(initial))
         contexts, imsis = _contexts(frame, protocol), self._imsis(frame)
         if not any(fresh) and (initial or "sctp.retransmission" in frame):
-            self.reading.skip("retransmission")
-            self.reading.if_empty = "has only Initial UE Messages that the capture before it has too"
+            self.state.skip("retransmission")
+            self.state.if_empty = "has only Initial UE Messages that the capture before it has too"
         elif any(initial):
             self._on_accesses(time_ns, frame, protocol, initial, fresh)
         elif not self._on_identities(frame, protocol, contexts, imsis):
-            self.reading.skip("not an access")
+            self.state.skip("not an access")
 
     def _on_identities(
         self, frame: Frame, protocol: _Protocol, contexts: list[str], imsis: list[str]
@@ -181,7 +181,7 @@ class Tshark(Log):
                     self.hand_out(access, tmsi)
         return bool(imsis or tmsis)
 
-    def _addressed(self, frame: Frame, context: str) -> Access | None:
+    def _addressed(self, frame: Frame, context: str) -> LoggedAccess | None:
         """The access that a message of the core's is for. Each direction has a tag of its own."""
         route = _route(frame)
         tags = {self._uplinks.get(route, "?")} if route else {*self._uplinks.values()}
@@ -220,9 +220,9 @@ class Tshark(Log):
         for place, cell, cause, identity in zip_longest(places, cells, causes, identities):
             imsi, tmsi = identity or (None, None)
             if not fresh[place]:
-                self.reading.skip("retransmission")
+                self.state.skip("retransmission")
                 continue
-            access = Access(time_ns, cell, mark=cause)
+            access = LoggedAccess(time_ns, cell, mark=cause)
             if tmsi:
                 self.give_tmsi(access, tmsi)
             self.give_device(access, imsi)
@@ -241,7 +241,7 @@ class Tshark(Log):
             requests.add(DATA)
         if requests in ({DATA}, {SIGNALLING}):
             return requests.pop()
-        self.reading.notice(
+        self.state.notice(
             "it does not show whether some delay-tolerant accesses were attaches or service requests, "
             "so they count as signalling"
         )
@@ -284,7 +284,7 @@ class Tshark(Log):
         if len(homes) != len(msins):
             homes = homes[:1] * len(msins) if len(set(homes)) == 1 else []
         if msins and not homes:
-            self.reading.notice(
+            self.state.notice(
                 "without e212.mcc and e212.mnc, devices are named by their MSIN, not their IMSI"
             )
         spelled = [
@@ -296,7 +296,7 @@ class Tshark(Log):
     def _imsi(self, country: int, network: int, msin: str) -> str:
         """An export drops the leading zeros of the network's code, which has two digits or three."""
         if network < 100 and len(msin) < 10:
-            self.reading.notice(
+            self.state.notice(
                 "it does not show how long a network's code is, so the length of some IMSIs is a guess; "
                 "give the capture itself"
             )

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from corra.events.marks import marked
 from corra.events.table import Events, collect
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.formats import mark_of
-from corra.ingest.incremental import Outcome
+from corra.ingest.incremental import FileResult
 from corra.ingest.logs.joining import TMSI_NOTICE
 from corra.ingest.logs.memory import to_batch
 from corra.ingest.overlap.merging import by_cell, may_be_one, merge, reach
@@ -25,10 +25,10 @@ class _Chain:
     """Files that were each read on from the one before, and so hand on each other's waiting accesses."""
 
     events: list[Events] = field(default_factory=list)
-    parts: list[tuple[Reading, int | None]] = field(default_factory=list)
+    parts: list[tuple[ParseState, int | None]] = field(default_factory=list)
     """The first file of each log among them, and the time after which the events are that log's."""
 
-    def logs(self) -> Iterator[tuple[Reading, list[Events]]]:
+    def logs(self) -> Iterator[tuple[ParseState, list[Events]]]:
         """Each log's first file and its events."""
         pieces: list[list[Events]] = [[] for _ in self.parts]
         cells, self.events = by_cell(self.events), []
@@ -38,7 +38,7 @@ class _Chain:
             cuts = np.searchsorted(cell.times_ns[order], ends, "right")
             for own, rows in zip(pieces, np.split(order, cuts), strict=True):
                 own += [cell.select(rows)] if len(rows) else []
-        return ((reading, own) for (reading, _), own in zip(self.parts, pieces, strict=True) if own)
+        return ((state, own) for (state, _), own in zip(self.parts, pieces, strict=True) if own)
 
 
 class HeldLogs:
@@ -48,22 +48,22 @@ class HeldLogs:
         self._known = known
         self._chains: list[_Chain] = []
         self._chain_of: dict[str, _Chain] = {}
-        self._readings: list[Reading] = []
+        self._states: list[ParseState] = []
 
-    def hold(self, outcome: Outcome, events: list[Events]) -> None:
+    def hold(self, outcome: FileResult, events: list[Events]) -> None:
         """Keep what a file gave. Its notices wait too."""
         before = outcome.earlier or outcome.predecessor
         chain = self._chain_of.get(before.digest) if before else None
         if chain is None:
-            self._chains.append(chain := _Chain(parts=[(outcome.reading, None)]))
+            self._chains.append(chain := _Chain(parts=[(outcome.state, None)]))
         elif outcome.follows_another_log:
-            chain.parts.append((outcome.reading, outcome.resumed_ns))
+            chain.parts.append((outcome.state, outcome.resumed_ns))
         chain.events += events
-        if outcome.progress and not outcome.reading.unchanged:
+        if outcome.progress and not outcome.state.unchanged:
             self._chain_of[outcome.progress.digest] = chain
-        self._readings.append(outcome.reading)
+        self._states.append(outcome.state)
 
-    def release(self, together: Reading, told: Counter[str]) -> Iterator[pa.RecordBatch]:
+    def release(self, together: ParseState, told: Counter[str]) -> Iterator[pa.RecordBatch]:
         """Yield each access once, give the files' notices, and leave their ids to ``together``."""
         for each in self._known:
             if each.memory and (chain := self._chain_of.get(each.digest)):
@@ -73,19 +73,19 @@ class HeldLogs:
                 )
         tmsis = SharedTmsis(each.memory for each in self._known if each.memory)
         held: list[tuple[int, int, Events]] = []
-        for reading, cells in (each for chain in self._chains for each in chain.logs()):
-            held = _with_log(held, reading, [tmsis.named(each) for each in cells])
+        for state, cells in (each for chain in self._chains for each in chain.logs()):
+            held = _with_log(held, state, [tmsis.named(each) for each in cells])
         has_tmsis = any(may_be_tmsi(each).any() for *_, each in held)
-        for reading in self._readings:
+        for state in self._states:
             if not has_tmsis:
-                reading.notices.pop(TMSI_NOTICE, None)
-            reading.finish(told)
-            together.take_ids(reading)
+                state.notices.pop(TMSI_NOTICE, None)
+            state.finish(told)
+            together.take_ids(state)
         return _batches(events for *_, events in held)
 
 
 def _with_log(
-    held: list[tuple[int, int, Events]], reading: Reading, cells: list[Events]
+    held: list[tuple[int, int, Events]], state: ParseState, cells: list[Events]
 ) -> list[tuple[int, int, Events]]:
     """Each piece comes with its first and last time."""
     (low_ns, high_ns), names = reach(cells), {each.cell_id for each in cells}
@@ -94,8 +94,8 @@ def _with_log(
     ]
     if any(near):
         merged = merge([piece[2] for piece, is_near in zip(held, near, strict=True) if is_near], cells)
-        reading.notices |= dict.fromkeys(merged.notices)
-        reading.seen_elsewhere, cells = merged.pairs, merged.events
+        state.notices |= dict.fromkeys(merged.notices)
+        state.seen_elsewhere, cells = merged.pairs, merged.events
         held = [
             piece
             for piece, is_near in zip(held, near, strict=True)

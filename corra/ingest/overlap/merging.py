@@ -16,9 +16,9 @@ from corra.ingest.overlap.pairing import (
     ENOUGH,
     MOST_LAG_NS,
     MOSTLY,
-    Comparison,
+    LagTrial,
+    LogComparison,
     Terms,
-    Trial,
     in_whole_seconds,
     is_lasting,
 )
@@ -143,14 +143,14 @@ class _Match:
         tmsis_agree = not (held.at_core or new.at_core or max(map(_rank, names)) == len(_NAMES) - 1)
         own_ns = self.resumed_ns if same_name and same_kind else None
         terms = Terms(not same_kind, same_name, tmsis_agree, own_ns)
-        self.comparison: Comparison | None = None
-        self.trial: Trial | None = None
+        self.comparison: LogComparison | None = None
+        self.trial: LagTrial | None = None
         if all(map(len, self.rows)):
             first, second = (
                 view.events if len(rows) == len(view.events.devices) else view.events.select(rows)
                 for view, rows in zip(self.views, self.rows, strict=True)
             )
-            self.comparison = Comparison(first, second, terms)
+            self.comparison = LogComparison(first, second, terms)
             self.trial = self.comparison.best_trial()
 
     @property

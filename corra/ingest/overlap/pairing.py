@@ -72,7 +72,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Trial:
+class LagTrial:
     """How well the events pair at one lag, in the time that both logs cover."""
 
     lag_ns: int
@@ -89,7 +89,7 @@ class Trial:
         return max(0, self.fewer - self.pairs)
 
 
-class Comparison:
+class LogComparison:
     """One cell's events from each of two logs, in order of time. The second's rows follow the first's."""
 
     def __init__(self, first: Events, second: Events, terms: Terms) -> None:
@@ -116,7 +116,7 @@ class Comparison:
         slack_ns = self._likely_ns if terms.cell_and_core or not terms.same_name else 0
         return bool(((second[0] - slack_ns < first) & (first < second[-1] + slack_ns)).any())
 
-    def best_trial(self) -> Trial | None:
+    def best_trial(self) -> LagTrial | None:
         """The trial that shows the logs to be of the same accesses, if one does."""
         start_ns = max(self._first.times_ns[0], self._second.times_ns[0])
         sides = self._first, self._second
@@ -127,7 +127,7 @@ class Comparison:
         )
         if not (len(first.devices) and len(second.devices)):
             return None
-        sample = Comparison(first, second, self._terms)
+        sample = LogComparison(first, second, self._terms)
         sample._usual_ns, sample._tolerance_ns = self._usual_ns, self._tolerance_ns
         trials = sorted(map(sample._trial, sample._lags()), key=lambda each: (-each.named, -each.pairs))
         return next((each for each in trials if each.pairs and self._convinces(each, sample)), None)
@@ -137,7 +137,7 @@ class Comparison:
         rows = np.array(self._pairs(lag_ns, leniently=True), np.int64).reshape(-1, 2)
         return rows[:, 0], rows[:, 1]
 
-    def _convinces(self, trial: Trial, sample: "Comparison") -> bool:
+    def _convinces(self, trial: LagTrial, sample: "LogComparison") -> bool:
         terms, off_ns = self._terms, trial.lag_ns - self._usual_ns
         early_ns = self._tolerance_ns if terms.cell_and_core else self._likely_ns
         likely = -early_ns <= off_ns <= max(self._likely_ns, self._tolerance_ns)
@@ -172,7 +172,7 @@ class Comparison:
         asking = np.count_nonzero((first.marks & CAUSE_BITS > 0) | (first.devices != ANONYMOUS))
         return int(asking) or len(first.devices)
 
-    def _beats_chance(self, trial: Trial) -> bool:
+    def _beats_chance(self, trial: LagTrial) -> bool:
         controls = [self._trial(trial.lag_ns + steps * self._tolerance_ns).missed for steps in _CONTROLS]
         return bool(np.median(controls) >= 4 * trial.missed + ENOUGH / 2)
 
@@ -205,7 +205,7 @@ class Comparison:
         middles = lags[(starts + ends[starts] - 1) // 2]
         return int(middles[np.abs(middles - self._usual_ns).argmin()])
 
-    def _trial(self, lag_ns: int) -> Trial:
+    def _trial(self, lag_ns: int) -> LagTrial:
         pairs, devices = self._pairs(lag_ns, leniently=False), self.both.devices.tolist()
         sides = self._first.times_ns + lag_ns, self._second.times_ns
         low, high = max(side[0] for side in sides), min(side[-1] for side in sides)
@@ -214,7 +214,7 @@ class Comparison:
         counted[[row for pair in pairs for row in pair]] = True
         counts = [int(side.sum()) for side in np.split(counted, [len(sides[0])])]
         named = sum(devices[one] == devices[other] != ANONYMOUS for one, other in pairs)
-        return Trial(lag_ns, len(pairs), named, min(counts), max(counts))
+        return LagTrial(lag_ns, len(pairs), named, min(counts), max(counts))
 
     def _pairs(self, lag_ns: int, leniently: bool) -> Pairs:
         """Events that name the same device pair first, and the others then in their order.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from corra.errors import InputError
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
 from corra.ingest.tables.parquet import Choice, Opener
 from corra.ingest.tables.rows import Rows, Table, memory_rows, without_views
@@ -17,16 +17,16 @@ MAGIC = (_FILE, _OLD_FEATHER, _STREAM)
 _BATCH_ROWS = 1 << 16
 
 
-def read_arrow(opener: Opener, reading: Reading) -> Iterator[pa.RecordBatch]:
+def read_arrow(opener: Opener, state: ParseState) -> Iterator[pa.RecordBatch]:
     """Yield a file's events."""
     table: Table | None = None
 
     def rows() -> Iterator[Rows]:
-        return read_columns(opener, reading.name, choose)
+        return read_columns(opener, state.name, choose)
 
     def choose(names: list[str]) -> list[str]:
         nonlocal table
-        table = table or Table(names, reading, rows)
+        table = table or Table(names, state, rows)
         return table.columns.needed
 
     for each in rows():

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.tables import arrow, parquet, workbook
 from corra.ingest.tables.rows import Rows
 
@@ -15,7 +15,7 @@ class BinaryFormat(NamedTuple):
 
     name: str
     magic: bytes | tuple[bytes, ...]
-    read: Callable[[parquet.Opener, Reading], Iterator[pa.RecordBatch]]
+    read: Callable[[parquet.Opener, ParseState], Iterator[pa.RecordBatch]]
     read_columns: Callable[[parquet.Opener, str, parquet.Choice], Iterator[Rows]] | None
     """A workbook has none, as its sheets are read as text."""
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from corra.events.arrays import as_codes, as_indices
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.options import ReadOptions
 from corra.ingest.tables.names import candidates, find_column, matching, plain, stand_ins
 
@@ -47,27 +47,29 @@ class CellColumns(NamedTuple):
     """How a user names these columns."""
 
 
-def find_cell(names: Sequence[str], options: ReadOptions, reading: Reading, flag: str = _FLAG) -> CellColumns:
+def find_cell(
+    names: Sequence[str], options: ReadOptions, state: ParseState, flag: str = _FLAG
+) -> CellColumns:
     """The cell's columns. A column comes before a folder of the same rank."""
-    folders = [key for key in reading.partitions if key not in names]
+    folders = [key for key in state.partitions if key not in names]
     taken = {name for role in ("device", "time") for name in candidates([*names, *folders], role, options)}
     free = [name for name, count in Counter([*names, *folders]).items() if count == 1 and name not in taken]
     station = next(iter(matching(free, *_STATIONS)), None)
     named = options.cell_column or ""
     if named.count(",") == 1 and not candidates(free, "cell", options):
         station, cell = (
-            find_column(free, "cell", ReadOptions(cell_column=part.strip() or named), reading.name, flag)
+            find_column(free, "cell", ReadOptions(cell_column=part.strip() or named), state.name, flag)
             for part in named.split(",")
         )
         return CellColumns(cell, station, "always")
     usual = candidates(names, "cell", options)
-    cell = find_column(names if usual else [*names, *folders], "cell", options, reading.name, flag)
+    cell = find_column(names if usual else [*names, *folders], "cell", options, state.name, flag)
     cell = cell or next(iter(matching(free, *_OTHER_NAMES)), None)
     if cell is None:
         within = matching(free, *_WITHIN_A_STATION)
         if station and within:
             return CellColumns(within[0], station, "always")
-        _hint(next(iter(within or stand_ins(free, "cell")), station), reading, flag)
+        _hint(next(iter(within or stand_ins(free, "cell")), station), state, flag)
         return CellColumns()
     if re.fullmatch(_GLOBAL, plain(cell)):
         return CellColumns(cell)
@@ -87,18 +89,18 @@ def about_cells(names: Sequence[str]) -> list[str]:
     return matching(names, *_OTHER_NAMES, *_STATIONS)
 
 
-def _hint(name: str | None, reading: Reading, flag: str) -> None:
+def _hint(name: str | None, state: ParseState, flag: str) -> None:
     if name:
-        reading.notice(f"read as one cell; if {name!r} tells cells apart, name it with {flag}")
-    elif any(map(_FOLDER.fullmatch, PurePath(reading.name).parent.parts[-2:])):
-        reading.notice("read as the cell 'default'; for its folder to give the cell, name that cell_id=NAME")
+        state.notice(f"read as one cell; if {name!r} tells cells apart, name it with {flag}")
+    elif any(map(_FOLDER.fullmatch, PurePath(state.name).parent.parts[-2:])):
+        state.notice("read as the cell 'default'; for its folder to give the cell, name that cell_id=NAME")
 
 
 class Stations:
     """Puts a base station's id before the local ids of its cells. The work is per distinct pair."""
 
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
+    def __init__(self, state: ParseState) -> None:
+        self._state = state
         self._station_of: dict[str, str] = {}
 
     def joined(self, stations: pa.Array, cells: pa.Array, columns: CellColumns) -> pa.DictionaryArray:
@@ -119,13 +121,13 @@ class Stations:
         if columns.joined == "always":
             return f"{station}-{cell}"
         if columns.joined == "if local" and is_local(cell, station):
-            self._reading.notice(
+            self._state.notice(
                 f"its cell ids are local to {columns.station!r}, so a cell is named by both, as in 1001-1; "
                 f"if they are not, set {_set(columns.flag, columns.cell)}"
             )
             return f"{station}-{cell}"
         if self._station_of.setdefault(cell, station) != station:
-            self._reading.notice(
+            self._state.notice(
                 f"one cell id occurs with several values of {columns.station!r}, and is taken as one cell; "
                 f"to keep them apart, set {_set(columns.flag, f'{columns.station},{columns.cell}')}"
             )

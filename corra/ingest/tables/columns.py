@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from corra.events.marks import MARK
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
 from corra.ingest.options import ReadOptions
 from corra.ingest.tables.cell_columns import CellColumns, find_cell
@@ -76,9 +76,9 @@ class Columns:
         return self.required + self.optional
 
 
-def folder_values(names: Sequence[str], reading: Reading) -> dict[str, str | None]:
+def folder_values(names: Sequence[str], state: ParseState) -> dict[str, str | None]:
     """The ``key=value`` folders for which the file has no column."""
-    return {key: value for key, value in reading.partitions.items() if key not in names}
+    return {key: value for key, value in state.partitions.items() if key not in names}
 
 
 def find_date(names: Sequence[str], time: str | None) -> tuple[str, ...]:
@@ -88,27 +88,27 @@ def find_date(names: Sequence[str], time: str | None) -> tuple[str, ...]:
     return parts if len(parts) == 3 else tuple(matching(others, "date", _OTHER_DATES, "day")[:1])
 
 
-def find_columns(names: Sequence[str], options: ReadOptions, reading: Reading) -> Columns:
+def find_columns(names: Sequence[str], options: ReadOptions, state: ParseState) -> Columns:
     """Give the columns their roles."""
-    where, fixed = reading.name, folder_values(names, reading)
+    where, fixed = state.name, folder_values(names, state)
     own = candidates(names, "device", options)
     device = find_column(names if own else [*names, *fixed], "device", options, where)
-    device = device or _stand_in(names, "device", reading)
-    cell = find_cell(names, options, reading)
+    device = device or _stand_in(names, "device", state)
+    cell = find_cell(names, options, state)
     time, slot = find_column(names, "time", options, where), None
     if time is None or plain(time) in COMMON_NAMES["slot"]:
         time, slot = None, time or find_column(names, "slot", options, where)
     if time is None and slot is None:
         time = next(iter(candidates(names, "date", options)), None)
-        time = time or (_stand_in(names, "time", reading) if device else None)
+        time = time or (_stand_in(names, "time", state) if device else None)
     if device is not None and time is None and slot is None:
         raise Fault(where, "no time column 'timestamp'", "name it with --time-column", listed(names))
     date = find_date(names, time) if time else ()
     roles = {time, *date, device, cell.cell, cell.station}
     if device is not None:
         marks = _mark_columns(names, {slot, *roles})
-        if time and reading.options.times is None and not marks.keys() & {"times", MARK}:
-            _tell_of_arrivals(names, reading)
+        if time and state.options.times is None and not marks.keys() & {"times", MARK}:
+            _tell_of_arrivals(names, state)
         return Columns(time, slot, date, device, cell, (), fixed, marks)
     roles |= {*candidates(names, "slot", options), *candidates(names, "date", options)[:1]}
     wide = tuple(name for name in names if name not in roles and not _NO_DEVICE.fullmatch(name))
@@ -119,23 +119,23 @@ def find_columns(names: Sequence[str], options: ReadOptions, reading: Reading) -
         or not re.search(r"\d", wide[0])
         or len(wide) < 4
     ):
-        reading.notice(
+        state.notice(
             "has no device column, so it is read in wide form, with each column of 0s and 1s as a device; "
             "if that is wrong, set --device-column"
         )
     return Columns(time, slot, date, None, cell, wide, fixed)
 
 
-def _stand_in(names: Sequence[str], role: str, reading: Reading) -> str | None:
-    if name := only_one(stand_ins(names, role), role, reading.name):
-        reading.notice(f"{name!r} is taken as the {role}; if that is wrong, set --{role}-column")
+def _stand_in(names: Sequence[str], role: str, state: ParseState) -> str | None:
+    if name := only_one(stand_ins(names, role), role, state.name):
+        state.notice(f"{name!r} is taken as the {role}; if that is wrong, set --{role}-column")
     return name
 
 
-def _tell_of_arrivals(names: Sequence[str], reading: Reading) -> None:
+def _tell_of_arrivals(names: Sequence[str], state: ParseState) -> None:
     steps = [step for name in names for step in (name, *name.split("."))]
     if found := matching(steps, _OF_A_RECEIVER):
-        reading.notice(
+        state.notice(
             f"its times are taken as when the devices woke, but {found[0]!r} suggests that they are when "
             "messages got through; if so, set --times served, or else --times woke"
         )

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from corra.events.arrays import first_true
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue
 
 _PARTS = {
@@ -56,7 +56,7 @@ class Layout(NamedTuple):
         return pc.binary_join_element_wise(*date, *clock, "")
 
 
-def find_layout(texts: pa.Array, reading: Reading, named_as_epoch: bool) -> Layout | None:
+def find_layout(texts: pa.Array, state: ParseState, named_as_epoch: bool) -> Layout | None:
     """The layout of a sample of a column, if they are compact dates."""
     first = texts[0].as_py()
     digits = len(first) - len(first.lstrip("0123456789"))
@@ -64,7 +64,7 @@ def find_layout(texts: pa.Array, reading: Reading, named_as_epoch: bool) -> Layo
     is_number = not rest.lstrip(".,").strip("0123456789")
     if digits < 6 or (is_number and (digits < 8 or _is_epoch(first[:digits], named_as_epoch))):
         return None
-    given = reading.options.date_order
+    given = state.options.date_order
     # Whatever the option says, a year of four digits that comes first is followed by the month.
     orders = ["Ymd", *([given.replace("y", "Y"), given] if given else ["ymd", "dmY", "mdY", "dmy", "mdy"])]
     fitting = {}
@@ -86,7 +86,7 @@ def find_layout(texts: pa.Array, reading: Reading, named_as_epoch: bool) -> Layo
         return late[0]
     if "ymd" not in fitting or (late and digits != 12):
         raise BadValue(0, "looks like a date, but its order is unclear", first, "set --date-order")
-    reading.notice("its dates were read as year, month and day, two digits each; if not, set --date-order")
+    state.notice("its dates were read as year, month and day, two digits each; if not, set --date-order")
     return fitting["ymd"]
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
 from corra.ingest.options import ReadOptions
 from corra.ingest.sources.text import MAX_LINE_BYTES, Block, Text, count_lines
@@ -105,19 +105,19 @@ def _are_bits(values: list[str]) -> bool:
     return any(values) and all(map(_BIT.fullmatch, values))
 
 
-def read_delimited(text: Text, reading: Reading, header: Header | None = None) -> Iterator[pa.RecordBatch]:
+def read_delimited(text: Text, state: ParseState, header: Header | None = None) -> Iterator[pa.RecordBatch]:
     """Yield a table's events."""
-    header = header or find_header(text.head, reading.options) or likely_header(text.head)
+    header = header or find_header(text.head, state.options) or likely_header(text.head)
     assert header is not None  # The file was recognised by one of the two.
 
     def again() -> Iterator[Rows]:
         return parser(Counter()).rows(text.blocks())
 
     def parser(skipped: Counter[str]) -> Parser:
-        return Parser(header, table.columns.needed, reading.name, skipped, len(table.columns.optional))
+        return Parser(header, table.columns.needed, state.name, skipped, len(table.columns.optional))
 
-    table = Table(header.names, reading, again)
-    yield from map(table.events, parser(reading.skipped).rows(text.new_blocks()))
+    table = Table(header.names, state, again)
+    yield from map(table.events, parser(state.skipped).rows(text.new_blocks()))
 
 
 class Parser:

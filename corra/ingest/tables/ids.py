@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from corra.events.arrays import as_indices, first_true, taken
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue
 from corra.support.decoding import field_text
 
@@ -30,12 +30,12 @@ _CONTROL = re.compile(r"[\x00-\x08\n-\x1f\x7f]")
 _WHOLE_NUMBER = re.compile(r"\d+\.0")
 
 
-def read_ids(column: pa.Array, reading: Reading, role: str, name: str | None) -> pa.DictionaryArray:
+def read_ids(column: pa.Array, state: ParseState, role: str, name: str | None) -> pa.DictionaryArray:
     """Tidy a column of the ids of devices, cells or stations. The dictionary may hold an id more than once.
 
     An empty id becomes null. So does one such as ``NULL``, if they come from a column, called ``name``.
     """
-    hasher = reading.hasher if role == "device" else None
+    hasher = state.hasher if role == "device" else None
     if pa.types.is_null(column.type):
         column = column.cast(pa.string())
     if isinstance(column.type, pa.BaseExtensionType):
@@ -46,23 +46,23 @@ def read_ids(column: pa.Array, reading: Reading, role: str, name: str | None) ->
         raise BadValue(0, "holds lists or records, not ids", str(column.type))
     as_it_is = pa.types.is_string(column.type) and not hasher and _rarely_repeats(column)
     if as_it_is and _is_plain(column) and not _may_lack_some(column):
-        reading.saw(role, column)
+        state.saw(role, column)
         # Hashing these now would be wasted: nearly all are hashed again when the batches are merged.
         own_rows = as_indices(np.arange(len(column), dtype=np.int32))
         return pa.DictionaryArray.from_arrays(own_rows, column, safe=False)
     encoded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
     try:
-        ids = _as_text(encoded.dictionary, reading)
+        ids = _as_text(encoded.dictionary, state)
         if not _is_plain(ids):
             ids = pa.array([_tidy(row, text) for row, text in enumerate(ids.to_pylist())], pa.string())
         if name is not None and _may_lack_some(ids):
-            ids = _without_missing(ids, encoded.indices, role, name, reading)
+            ids = _without_missing(ids, encoded.indices, role, name, state)
     except BadValue as bad:
         row = first_true(pc.equal(encoded.indices, bad.row))
         if row is None:  # No row uses that entry of the dictionary.
-            return read_ids(encoded.dictionary_decode(), reading, role, name)
+            return read_ids(encoded.dictionary_decode(), state, role, name)
         raise BadValue(row, bad.cause, bad.value, bad.advice) from None
-    reading.saw(role, ids)
+    state.saw(role, ids)
     if hasher:
         ids = pa.array([text and hasher(text) for text in ids.to_pylist()], pa.string())
     if ids.null_count:
@@ -70,11 +70,11 @@ def read_ids(column: pa.Array, reading: Reading, role: str, name: str | None) ->
     return pa.DictionaryArray.from_arrays(encoded.indices, ids, safe=False)
 
 
-def decode(column: pa.Array, reading: Reading) -> pa.Array:
+def decode(column: pa.Array, state: ParseState) -> pa.Array:
     """A column as text. Arrow takes UTF-8 as it is, and any other bytes are decoded value by value."""
     with suppress(pa.ArrowInvalid):
         return column.cast(pa.string())
-    reading.notice("not UTF-8, so read as Windows-1252; if that is wrong, set --encoding")
+    state.notice("not UTF-8, so read as Windows-1252; if that is wrong, set --encoding")
     values = column.to_pylist()
     for row, value in enumerate(values):
         try:
@@ -85,7 +85,7 @@ def decode(column: pa.Array, reading: Reading) -> pa.Array:
     return pa.array(values, pa.string())
 
 
-def _as_text(values: pa.Array, reading: Reading) -> pa.Array:
+def _as_text(values: pa.Array, state: ParseState) -> pa.Array:
     if pa.types.is_floating(values.type):
         # pandas turns integer ids into floats as soon as one is missing.
         numbers = values.to_numpy(zero_copy_only=False)
@@ -102,7 +102,7 @@ def _as_text(values: pa.Array, reading: Reading) -> pa.Array:
         raise BadValue(0, f"holds {values.type} values, not ids", "", "is that the right column?")
     if pa.types.is_string(values.type):
         values = values.view(pa.binary())  # A Parquet file's text has not been checked yet.
-    return decode(values, reading)
+    return decode(values, state)
 
 
 def _may_lack_some(ids: pa.Array) -> bool:
@@ -121,15 +121,15 @@ def _may_lack_some(ids: pa.Array) -> bool:
     return bool(pc.match_substring_regex(ids, f"{_MISSING}|{_DOUBTFUL}|{_NO_SUBSCRIBER}").true_count)
 
 
-def _without_missing(ids: pa.Array, used: pa.Array, role: str, name: str, reading: Reading) -> pa.Array:
+def _without_missing(ids: pa.Array, used: pa.Array, role: str, name: str, state: ParseState) -> pa.Array:
     pattern = f"{_MISSING}|{_NO_SUBSCRIBER}" if _SUBSCRIBER_COLUMN.search(name) else _MISSING
     missing = pc.match_substring_regex(ids, pattern)
     doubtful = pc.and_not(pc.match_substring_regex(ids, _DOUBTFUL), missing)
     if missing.true_count and missing.take(used).true_count and role != "station":
         meaning = "an anonymous access" if role == "device" else "no cell"
-        reading.notice(f"a {role} id that stands for none, such as NULL or N/A, is taken as {meaning}")
+        state.notice(f"a {role} id that stands for none, such as NULL or N/A, is taken as {meaning}")
     if doubtful.true_count and doubtful.take(used).true_count and role == "device":
-        reading.notice(
+        state.notice(
             "the id NA or -1 is taken as one device; if it means that the id is missing, leave it empty"
         )
     return pc.if_else(missing, None, ids) if missing.true_count else ids

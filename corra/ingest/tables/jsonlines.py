@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
 from corra.ingest.options import ReadOptions
 from corra.ingest.sources.text import MAX_LINE_BYTES, Block, Text
@@ -37,7 +37,7 @@ def is_json(head: bytes) -> bool:
     return re.match(r'\{\s*["}]', text[_skip(text, 0) :]) is not None
 
 
-def read_json(text: Text, reading: Reading) -> Iterator[pa.RecordBatch]:
+def read_json(text: Text, state: ParseState) -> Iterator[pa.RecordBatch]:
     """Yield the events of a file of records. A record may leave out a key that others have."""
     paths = Paths()
     table: Table | None = None
@@ -45,25 +45,25 @@ def read_json(text: Text, reading: Reading) -> Iterator[pa.RecordBatch]:
 
     def rows(records: Records) -> Rows:
         assert table is not None
-        return json_rows(records, paths, table.columns.needed, reading.name, table.columns.optional)
+        return json_rows(records, paths, table.columns.needed, state.name, table.columns.optional)
 
     def again() -> Iterator[Rows]:
-        return map(rows, opened(json_records(text.blocks(), reading.name, Counter()), reading.options))
+        return map(rows, opened(json_records(text.blocks(), state.name, Counter()), state.options))
 
-    for records in opened(json_records(text.new_blocks(), reading.name, reading.skipped), reading.options):
+    for records in opened(json_records(text.new_blocks(), state.name, state.skipped), state.options):
         if paths.add(records[0]) or table is None:
-            names = _event_columns(paths, reading.options)
+            names = _event_columns(paths, state.options)
             if table is None:
-                table = Table(names, reading, again)
+                table = Table(names, state, again)
             else:
                 table.set_columns(names)
             if paths.holders.intersection(table.columns.wide):
-                raise no_device_column([*names, *paths.nested()], reading.name)
+                raise no_device_column([*names, *paths.nested()], state.name)
         found = rows(records)
         if table.columns.device in paths.nested(in_lists=True):  # A server's feed has downlinks and logs too.
             is_uplink = pa.array(map(_is_uplink, records[0]), pa.bool_())
             if has_uplinks := has_uplinks or is_uplink.true_count > 0:
-                reading.skip("not an uplink", is_uplink.false_count)
+                state.skip("not an uplink", is_uplink.false_count)
                 found = found.only(is_uplink)
         yield table.events(found)
 

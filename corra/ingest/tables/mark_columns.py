@@ -9,7 +9,7 @@ import pyarrow as pa
 from corra.events.arrays import as_bytes, as_codes
 from corra.events.marks import FAILED, MARK, REACHED, SERVED, Marks
 from corra.ingest.causes import cause_mark
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.tables.ids import COLOUR_CODE
 
 _READERS: dict[str, Callable[[str], int]] = {
@@ -20,7 +20,7 @@ _READERS: dict[str, Callable[[str], int]] = {
 _LONGEST = 80
 
 
-def read_marks(batch: pa.RecordBatch, names: Mapping[str, str], reading: Reading) -> Marks:
+def read_marks(batch: pa.RecordBatch, names: Mapping[str, str], state: ParseState) -> Marks:
     """Each row's mark, from the column that ``names`` gives for each of its parts."""
     marks = np.zeros(batch.num_rows, np.uint8)
     for part, name in names.items():
@@ -37,7 +37,7 @@ def read_marks(batch: pa.RecordBatch, names: Mapping[str, str], reading: Reading
         texts = [(value or b"")[:_LONGEST].decode(errors="replace").strip().lower() for value in values]
         bits = [_READERS[part](re.sub(COLOUR_CODE, "", text)) for text in texts]
         if part == "cause" and any(bits) and sum(map(bool, bits)) < sum(map(bool, texts)):
-            reading.notice("some of its causes are no establishment causes, and count as unknown")
+            state.notice("some of its causes are no establishment causes, and count as unknown")
         if any(bits):
             marks |= np.array([*bits, 0], np.uint8)[as_codes(encoded.indices)]
     return marks

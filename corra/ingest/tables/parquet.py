@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from corra.errors import InputError
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
 from corra.ingest.tables.rows import Rows, Table, memory_rows
 from corra.support.limits import MAX_EVENTS, check_limit
@@ -48,16 +48,16 @@ def damaged(name: str, error: Exception) -> Fault:
     return Fault(name, "not a readable Parquet file", "is it cut short or damaged?", str(error).strip())
 
 
-def read_parquet(opener: Opener, reading: Reading) -> Iterator[pa.RecordBatch]:
+def read_parquet(opener: Opener, state: ParseState) -> Iterator[pa.RecordBatch]:
     """Yield a file's events."""
-    metadata = _metadata(opener, reading.name)
-    check_limit(metadata.num_rows, MAX_EVENTS, "events", reading.name, "split the file")
+    metadata = _metadata(opener, state.name)
+    check_limit(metadata.num_rows, MAX_EVENTS, "events", state.name, "split the file")
     try:
-        yield from _RowGroups(opener, metadata, reading).events()
+        yield from _RowGroups(opener, metadata, state).events()
     except InputError:
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise damaged(reading.name, error) from None
+        raise damaged(state.name, error) from None
 
 
 def read_columns(opener: Opener, name: str, choose: Choice) -> Iterator[Rows]:
@@ -85,7 +85,7 @@ def _outgrew_dictionary(file: pq.ParquetFile, name: str) -> bool:
 class _RowGroups:
     """A file's row groups. Each is decoded whole, as each batch cut from it would copy its dictionary."""
 
-    def __init__(self, opener: Opener, metadata: pq.FileMetaData, reading: Reading) -> None:
+    def __init__(self, opener: Opener, metadata: pq.FileMetaData, state: ParseState) -> None:
         self._opener, self._metadata = opener, metadata
         self._first_rows = [1]
         for group in range(metadata.num_row_groups):
@@ -93,9 +93,7 @@ class _RowGroups:
         self._groups = range(metadata.num_row_groups)
         schema = metadata.schema.to_arrow_schema()
         names, self._flat = schema.names, {each.name for each in schema if not pa.types.is_nested(each.type)}
-        self._table = Table(
-            names, reading, lambda: (rows for run in self._runs() for rows in self._read(run))
-        )
+        self._table = Table(names, state, lambda: (rows for run in self._runs() for rows in self._read(run)))
 
     def events(self) -> Iterator[pa.RecordBatch]:
         columns, runs = self._table.columns, self._runs()

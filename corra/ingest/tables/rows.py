@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from corra.events.arrays import Longs, as_times, first_true, from_bytes
 from corra.events.marks import MARK
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue, Fault
 from corra.ingest.options import ReadOptions
 from corra.ingest.tables.cell_columns import Stations
@@ -51,12 +51,12 @@ class Rows:
 class TimedTable:
     """Reads rows' times and cells. ``again`` yields the rows anew, for what only a whole column settles."""
 
-    def __init__(self, columns: Columns, reading: Reading, again: Callable[[], Iterable[Rows]]) -> None:
-        self.columns, self._reading = columns, reading
-        self._again, self._next_slot, self._stations = again, 0, Stations(reading)
+    def __init__(self, columns: Columns, state: ParseState, again: Callable[[], Iterable[Rows]]) -> None:
+        self.columns, self._state = columns, state
+        self._again, self._next_slot, self._stations = again, 0, Stations(state)
         self._numbers_seen = False
         self._as_clock: Respelling | None = None
-        self.times = Times(columns.time or "", reading, lambda: map(self._clock_column, again()))
+        self.times = Times(columns.time or "", state, lambda: map(self._clock_column, again()))
 
     def cells(self, rows: Rows) -> pa.DictionaryArray | None:
         """Each row's cell, if the table names any."""
@@ -86,9 +86,9 @@ class TimedTable:
             yield
         except BadValue as bad:
             line = f", {rows.unit} {rows.numbers[bad.row]}" if rows and len(rows.numbers) else ""
-            raise bad.at(f"{self._reading.name}{line}, {what}") from None
+            raise bad.at(f"{self._state.name}{line}, {what}") from None
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
-            raise Fault(f"{self._reading.name}, {what}", "cannot be read", quote=str(error)) from None
+            raise Fault(f"{self._state.name}, {what}", "cannot be read", quote=str(error)) from None
 
     def _column(self, rows: Rows, name: str) -> pa.Array:
         if name not in self.columns.fixed:
@@ -100,23 +100,23 @@ class TimedTable:
         """A column of ids, tidied and dictionary-encoded."""
         column = self._column(rows, name)
         with self.blaming(rows, f"column {name!r}"):
-            return read_ids(column, self._reading, role, None if name in self.columns.fixed else name)
+            return read_ids(column, self._state, role, None if name in self.columns.fixed else name)
 
     def timed(self, rows: Rows) -> tuple[Rows, Longs]:
         """The rows that have a time, and their times."""
         name, count = self.columns.time or self.columns.slot, rows.batch.num_rows
         if name is None:
             self._next_slot += count
-            return rows, np.arange(self._next_slot - count, self._next_slot) * self._reading.slot_ns
+            return rows, np.arange(self._next_slot - count, self._next_slot) * self._state.slot_ns
         column = self._clock_column(rows)
         if column.null_count:
-            self._reading.skip("no time", column.null_count)
+            self._state.skip("no time", column.null_count)
             rows, column = rows.only(column.is_valid()), column.drop_null()
         if not len(column):
             return rows, np.empty(0, np.int64)
         with self.blaming(rows, f"column {name!r}"):
             return rows, self.times.parse(column) if self.columns.time else slot_times(
-                column, self._reading.slot_ns
+                column, self._state.slot_ns
             )
 
     def _clock_column(self, rows: Rows) -> pa.Array:
@@ -132,10 +132,10 @@ class TimedTable:
             if not self.columns.date:
                 return clock
             dates = self._dates(rows)
-            if self._reading.options.date and not pc.match_substring_regex(dates, _DATE).true_count:
+            if self._state.options.date and not pc.match_substring_regex(dates, _DATE).true_count:
                 return clock
             serial = first_true(pc.match_substring_regex(dates, r"^0[45]\d{4}$"))
-            if serial is not None and not self._reading.options.date_order:
+            if serial is not None and not self._state.options.date_order:
                 cause = "has a date that looks like a spreadsheet's count of days"
                 raise BadValue(serial, cause, dates[serial].as_py(), "format the column as a date")
             return pc.binary_join_element_wise(dates, clock, " ")
@@ -158,19 +158,19 @@ class TimedTable:
 
     def _read_numbers(self, kind: pa.DataType, rows: Rows, first: str) -> Respelling | None:
         """How to take the time column's numbers as times of day, if that is what they are."""
-        name, reading = self.columns.time or "", self._reading
+        name, state = self.columns.time or "", self._state
         unit_ns = UNITS_NS[kind.unit] if pa.types.is_duration(kind) else named_unit_ns(name)
-        dated = bool(reading.options.date or date_of_folder(reading))
+        dated = bool(state.options.date or date_of_folder(state))
         if self.columns.date:
             dated = bool(pc.match_substring_regex(self._dates(rows), _DATE).true_count)
         size = float(first.replace(",", "."))
         if size * (unit_ns or 0) >= DAY_NS * 366 or (unit_ns is None and size >= 1e9):
             return None
         as_clock = numbers_as_clock(
-            lambda: (self.trimmed(each, name) for each in self._again()), unit_ns, dated, reading
+            lambda: (self.trimmed(each, name) for each in self._again()), unit_ns, dated, state
         )
         if as_clock is None and self.columns.date:
-            reading.notice(
+            state.notice(
                 f"its times are not times of day with a date, so {self.columns.date[-1]!r} is ignored"
             )
         return as_clock
@@ -191,7 +191,7 @@ class TimedTable:
             return pc.if_else(pc.is_nan(column), None, column)
         if pa.types.is_nested(column.type) or not re.search("string|binary", str(column.type)):
             return column
-        text = pc.utf8_trim_whitespace(decode(column, self._reading))
+        text = pc.utf8_trim_whitespace(decode(column, self._state))
         if all(each and each[0] in "0123456789" for each in pc.min_max(text).as_py().values()):
             return text
         return pc.if_else(pc.match_substring_regex(text, _NO_TIME), None, text)
@@ -203,23 +203,23 @@ class Table(TimedTable):
     def __init__(
         self,
         names: Sequence[str],
-        reading: Reading,
+        state: ParseState,
         again: Callable[[], Iterable[Rows]],
         by_common_names: bool = False,
     ) -> None:
-        self._reading = reading
-        self._naming = ReadOptions() if by_common_names else reading.options
+        self._state = state
+        self._naming = ReadOptions() if by_common_names else state.options
         self.set_columns(names)
-        super().__init__(self.columns, reading, again)
+        super().__init__(self.columns, state, again)
 
     def set_columns(self, names: Sequence[str]) -> None:
         """Give the columns their roles. In JSON, later records may bring more."""
-        reading, self._names = self._reading, names
-        self.columns = find_columns(names, self._naming, reading)
-        reading.counts_slots = self.columns.time is None
+        state, self._names = self._state, names
+        self.columns = find_columns(names, self._naming, state)
+        state.counts_slots = self.columns.time is None
         if self.columns.wide:
             with self.blaming(None, "the header"):
-                self._devices = read_ids(pa.array(self.columns.wide), reading, "device", None)
+                self._devices = read_ids(pa.array(self.columns.wide), state, "device", None)
 
     def events(self, rows: Rows) -> pa.RecordBatch:
         """The events of the next rows. Rows with timestamps or slot numbers may come in any order."""
@@ -235,7 +235,7 @@ class Table(TimedTable):
             }
         if (cells := self.cells(rows)) is not None:
             events["cell_id"] = cells.take(active) if self.columns.device is None else cells
-        if self.columns.marks and (marks := read_marks(rows.batch, self.columns.marks, self._reading)).any():
+        if self.columns.marks and (marks := read_marks(rows.batch, self.columns.marks, self._state)).any():
             events[MARK] = from_bytes(marks)
         return pa.record_batch(events)
 
@@ -259,10 +259,10 @@ class Table(TimedTable):
 
     def _not_wide(self, bad: BadValue, rows: Rows, device: int, row: int) -> Fault:
         """A bad value at the very top more likely means a long table whose device column was not found."""
-        if self._reading.accesses == 0 and row < 3:
-            return no_device_column(self._names, self._reading.name)
+        if self._state.accesses == 0 and row < 3:
+            return no_device_column(self._names, self._state.name)
         column = list(self._names).index(self.columns.wide[device]) + 1
-        return bad.at(f"{self._reading.name}, {rows.unit} {rows.numbers[row]}, column {column}")
+        return bad.at(f"{self._state.name}, {rows.unit} {rows.numbers[row]}, column {column}")
 
     def _ones(self, column: pa.Array) -> Longs:
         if pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType):

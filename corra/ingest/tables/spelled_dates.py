@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from dateutil import parser
 
 from corra.events.arrays import Longs, first_true
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue
 from corra.ingest.tables.yearless import Clock, guessed_clock
 from corra.support.durations import SECOND_NS, since_epoch_ns
@@ -46,9 +46,9 @@ _DEFAULTS = (datetime(1904, 1, 1), datetime(1908, 3, 3))
 class Dates:
     """Reads one column of spelled dates. ``whole_column`` yields all of it, to settle day and month order."""
 
-    def __init__(self, reading: Reading, whole_column: Callable[[], Iterable[pa.Array]]) -> None:
-        self._reading, self._whole_column = reading, whole_column
-        self._order: str | None = reading.options.date_order
+    def __init__(self, state: ParseState, whole_column: Callable[[], Iterable[pa.Array]]) -> None:
+        self._state, self._whole_column = state, whole_column
+        self._order: str | None = state.options.date_order
         self.clock: Clock | None = None
         """For dates without a year."""
         self._parse_once = lru_cache(_REMEMBERED_HOURS)(self._parse)
@@ -112,9 +112,7 @@ class Dates:
         if days[0] > days[1] or (days[0] == days[1] and not by_custom) or first.max() > 31:
             advice = "set --date-order to ymd, dmy or mdy"
             raise BadValue(row, "could have its year of two digits first or last", here[row].as_py(), advice)
-        self._reading.notice(
-            "its years have two digits, and were taken to come last; if not, set --date-order"
-        )
+        self._state.notice("its years have two digits, and were taken to come last; if not, set --date-order")
 
     def _minute(self, text: str) -> tuple[int, bool]:
         minute = _MINUTE.search(text)
@@ -150,12 +148,12 @@ class Dates:
     def _without_year(self, time: datetime) -> int:
         stamp = time.replace(tzinfo=None)
         try:
-            self.clock = self.clock.moved_to(stamp) if self.clock else guessed_clock(stamp, self._reading)
+            self.clock = self.clock.moved_to(stamp) if self.clock else guessed_clock(stamp, self._state)
         except ValueError:
             raise BadValue(0, NOT_A_TIME, "", "set --year") from None
         if time.tzinfo:
             return since_epoch_ns(self.clock.local.replace(tzinfo=time.tzinfo))
-        return self.clock.utc_ns(self._reading.options.timezone)
+        return self.clock.utc_ns(self._state.options.timezone)
 
 
 def _fits(time: datetime, numbers: re.Match[str], order: str | None) -> bool:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from corra.events.arrays import Longs, first_true
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue, Fault
 from corra.ingest.tables.spelled_dates import NOT_A_TIME, TIME_ADVICE
 from corra.ingest.tables.yearless import Clock
@@ -41,7 +41,7 @@ def is_time_of_day(texts: pa.Array) -> bool:
 
 
 def numbers_as_clock(
-    whole_column: WholeColumn, unit_ns: int | None, dated: bool, reading: Reading
+    whole_column: WholeColumn, unit_ns: int | None, dated: bool, state: ParseState
 ) -> Respelling | None:
     """How to write a column of numbers as ``07:00:59``, if they are times of day.
 
@@ -74,7 +74,7 @@ def numbers_as_clock(
     advice = "for seconds since midnight, name the column time_s; or write times as in 07:00:59"
     if like_clock and largest >= 10_000:
         if largest < _DAY_S or _DAY_S * 10 < largest < _DAY_S * 1000:
-            reading.notice(f"its times were read as hours, minutes and seconds; {advice}")
+            state.notice(f"its times were read as hours, minutes and seconds; {advice}")
         return lambda column: _with_colons(column, 9 if max(widths) > 6 else 6)
     if largest >= _DAY_S:
         return None
@@ -82,7 +82,7 @@ def numbers_as_clock(
         advice = "if they are fractions of a day, format the column as a time"
     else:
         advice = "if they are not, write them as in 07:00:59"
-    reading.notice(f"its times were read as seconds since midnight; {advice}")
+    state.notice(f"its times were read as seconds since midnight; {advice}")
     return lambda column: _since_midnight(column, SECOND_NS)
 
 
@@ -115,7 +115,7 @@ def with_dates(texts: pa.Array, clock: Clock, follow_midnight: bool) -> tuple[pa
     return pc.binary_join_element_wise(dates, texts, " "), Clock(last)
 
 
-def first_clock(whole_column: WholeColumn, reading: Reading) -> tuple[Clock, bool]:
+def first_clock(whole_column: WholeColumn, state: ParseState) -> tuple[Clock, bool]:
     """The clock at a column's first time of day, and whether its rows are in order and so show midnight."""
     first = last = None
     rows = unsorted = days = 0
@@ -129,51 +129,49 @@ def first_clock(whole_column: WholeColumn, reading: Reading) -> tuple[Clock, boo
     assert first is not None and last is not None
     if not (in_order := unsorted * 20 <= rows):
         days = 0
-        reading.notice("its times have no date and are not in order, so all are taken to be of one day")
+        state.notice("its times have no date and are not in order, so all are taken to be of one day")
     elif days > 0:
-        reading.notice(
+        state.notice(
             f"its times have no date, and start again {days:,} {'time' if days == 1 else 'times'}, "
             "which is taken as midnight; if the rows are of one day, sort them by time"
         )
-    day = first_day(reading, days, last)
+    day = first_day(state, days, last)
     return Clock(datetime.combine(day, datetime.min.time()) + timedelta(seconds=first)), in_order
 
 
-def first_day(reading: Reading, days: int, last_s: int, earliest: date | None = None) -> date:
+def first_day(state: ParseState, days: int, last_s: int, earliest: date | None = None) -> date:
     """The date of a file's first time, if its last is ``last_s`` into the day that lies ``days`` later."""
-    day = given_date(reading) or max(
-        _written_on(reading, last_s) - timedelta(days=days), earliest or date.min
-    )
-    if not reading.options.date:
-        source = "its path" if given_date(reading) else "when the file was written"
-        reading.notice(f"its times have no date, so they start on {day}, going by {source}; set --date")
+    day = given_date(state) or max(_written_on(state, last_s) - timedelta(days=days), earliest or date.min)
+    if not state.options.date:
+        source = "its path" if given_date(state) else "when the file was written"
+        state.notice(f"its times have no date, so they start on {day}, going by {source}; set --date")
     return day
 
 
-def given_date(reading: Reading) -> date | None:
+def given_date(state: ParseState) -> date | None:
     """The date that the option, a folder or the file's name gives."""
-    return reading.options.date or date_of_folder(reading) or _date_in([PurePath(reading.name).name], reading)
+    return state.options.date or date_of_folder(state) or _date_in([PurePath(state.name).name], state)
 
 
-def date_of_folder(reading: Reading) -> date | None:
+def date_of_folder(state: ParseState) -> date | None:
     """The date of a folder ``date=2025-03-13``, or of the folders ``year=2025/month=3/day=13``."""
-    folders = {key.lower(): value for key, value in reading.partitions.items() if value}
+    folders = {key.lower(): value for key, value in state.partitions.items() if value}
     parts = "-".join(folders.get(key, "").zfill(2) for key in ("year", "month", "day"))
-    return _date_in([*(folders.get(key, "") for key in ("date", "dt", "day")), parts], reading)
+    return _date_in([*(folders.get(key, "") for key in ("date", "dt", "day")), parts], state)
 
 
-def _date_in(texts: list[str], reading: Reading) -> date | None:
+def _date_in(texts: list[str], state: ParseState) -> date | None:
     match = next(filter(None, map(_DATE_IN_NAME.search, texts)), None)
     try:
         return date(*map(int, match.groups())) if match else None
     except ValueError:
-        raise Fault(reading.name, "the date in its path does not exist", "set --date") from None
+        raise Fault(state.name, "the date in its path does not exist", "set --date") from None
 
 
-def _written_on(reading: Reading, last_s: int) -> date:
+def _written_on(state: ParseState, last_s: int) -> date:
     """The latest day on which the last time can lie, given when the file was written."""
-    zone = reading.options.timezone
-    written = datetime.fromtimestamp(reading.date_s, ZoneInfo(zone) if zone else UTC)
+    zone = state.options.timezone
+    written = datetime.fromtimestamp(state.date_s, ZoneInfo(zone) if zone else UTC)
     latest = written + (timedelta(seconds=_STEP_BACK_S) if zone else _AHEAD_OF_FILE)
     return (latest - timedelta(seconds=last_s)).date()
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from corra.events.arrays import Longs, as_longs, first_true
 from corra.events.table import TIME_TYPE
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue
 from corra.ingest.tables.compact_dates import Layout, find_layout
 from corra.ingest.tables.spelled_dates import FIRST_YEAR, LAST_YEAR, NOT_A_TIME, TIME_ADVICE, Dates
@@ -30,9 +30,9 @@ _GROUPED = r"^\d{1,3}(?:[, '\x{a0}\x{202f}]\d{3}){3,}(?:\.\d+)?$"
 class Times:
     """Reads one column of times, batch by batch. The first batch settles what its numbers are."""
 
-    def __init__(self, name: str, reading: Reading, whole_column: Callable[[], Iterable[pa.Array]]) -> None:
-        self._reading = reading
-        self.dates = Dates(reading, whole_column)
+    def __init__(self, name: str, state: ParseState, whole_column: Callable[[], Iterable[pa.Array]]) -> None:
+        self._state = state
+        self.dates = Dates(state, whole_column)
         self._whole_column, self._unit_ns = whole_column, named_unit_ns(name)
         self._named_as_epoch = bool(self._unit_ns or re.search("(?i)epoch|unix", name))
         self._layout: Layout | None = None
@@ -51,7 +51,7 @@ class Times:
             raise BadValue(0, NOT_A_TIME, column[0].as_py(), TIME_ADVICE)
         if not self._layout_sought:
             start = _as_text(column[:: len(column) // _SAMPLE + 1])
-            self._layout_sought, self._layout = True, find_layout(start, self._reading, self._named_as_epoch)
+            self._layout_sought, self._layout = True, find_layout(start, self._state, self._named_as_epoch)
         if self._layout:
             return self._from_text(self._layout.respelled(_as_text(column)))
         if pa.types.is_integer(kind):
@@ -62,7 +62,7 @@ class Times:
         texts = column.cast(pa.string())
         if is_time_of_day(texts):
             if self.dates.clock is None:
-                self.dates.clock, self._in_order = first_clock(self._whole_column, self._reading)
+                self.dates.clock, self._in_order = first_clock(self._whole_column, self._state)
             texts, self.dates.clock = with_dates(texts, self.dates.clock, self._in_order)
         return self._from_text(texts)
 
@@ -117,14 +117,14 @@ class Times:
                 advice = "format the column as a date and time; if these are seconds, name it time_s"
                 raise BadValue(0, "looks like a spreadsheet's count of days", int(numbers[0]), advice)
             if typical < 1e8:
-                self._reading.notice(
+                self._state.notice(
                     "its times are small numbers, taken as seconds from an arbitrary start; "
                     "for another unit, name the column time_ms, time_us or time_ns"
                 )
         return self._unit_ns
 
     def _from_local(self, times: Longs) -> Longs:
-        zone = self._reading.options.timezone
+        zone = self._state.options.timezone
         if zone is None or not len(times):
             return times
         local = pa.array(times, pa.timestamp("ns"))
@@ -136,7 +136,7 @@ class Times:
             text = str(np.datetime64(int(times[skipped[0]]), "ns").astype("datetime64[s]"))
             raise BadValue(skipped[0], f"is a time that clocks in {zone} skip", text, "check --timezone")
         if (first != last).any():
-            self._reading.notice(
+            self._state.notice(
                 f"some times occur twice in {zone}, where summer time ends, so each device's events in that "
                 "hour are shared out over both hours; export times with offsets to get them exactly"
             )

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 
 import pyarrow as pa
 
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault, Unrecognised
 from corra.ingest.sources.archive import ZIP
 from corra.ingest.sources.compression import MAX_RATIO, RATIO_FREE_BYTES
@@ -38,9 +38,9 @@ _BAD_ZIP = "is a ZIP archive that is damaged, encrypted, past a limit, inside an
 _AS_CSV = "save the sheet as CSV"
 
 
-def read_workbook(opener: Opener, reading: Reading) -> Iterator[pa.RecordBatch]:
+def read_workbook(opener: Opener, state: ParseState) -> Iterator[pa.RecordBatch]:
     """Yield the events of each sheet in long form; or, if there is none, of each in wide form."""
-    name, options = reading.name, reading.options
+    name, options = state.name, state.options
     with sheets(opener, name) as texts:
         headers = {text: header for text in texts if (header := find_header(text.head, options, "\t"))}
         tables = (
@@ -53,22 +53,22 @@ def read_workbook(opener: Opener, reading: Reading) -> Iterator[pa.RecordBatch]:
             raise Unrecognised(name, "has no sheet with a time and a device column", advice)
         if len(tables) < len(texts):
             passed = f"{len(texts) - len(tables)} of its {len(texts)} sheets"
-            reading.notice(f"passed over {passed}, for want of a time or a device column")
-        for text in as_one_table(tables, reading):
-            yield from read_delimited(text, reading, headers[text])
+            state.notice(f"passed over {passed}, for want of a time or a device column")
+        for text in as_one_table(tables, state):
+            yield from read_delimited(text, state, headers[text])
 
 
-def as_one_table(texts: list[Text], reading: Reading) -> Iterator[Text]:
+def as_one_table(texts: list[Text], state: ParseState) -> Iterator[Text]:
     """Each sheet in turn. While it is read, errors name it."""
     if len(texts) > 1:
-        reading.notice(f"{len(texts)} sheets are read as one table; only a column can tell their cells apart")
-    name = reading.name
+        state.notice(f"{len(texts)} sheets are read as one table; only a column can tell their cells apart")
+    name = state.name
     try:
         for text in texts:
-            reading.name = text.file.name
+            state.name = text.file.name
             yield text
     finally:
-        reading.name = name
+        state.name = name
 
 
 @contextmanager

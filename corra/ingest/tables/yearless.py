@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
-from corra.ingest.context import Reading
+from corra.ingest.context import ParseState
 from corra.support.durations import since_epoch_ns
 
 _LONGEST_STEP_BACK = timedelta(days=31)
@@ -77,13 +77,13 @@ def nearest(stamp: datetime, known: datetime, dateless: bool) -> datetime:
     return min(days, key=lambda time: abs(time - known))
 
 
-def guessed_clock(stamp: datetime, reading: Reading) -> Clock:
+def guessed_clock(stamp: datetime, state: ParseState) -> Clock:
     """The clock at a log's first line, from ``--year`` or else from the file's date."""
-    if reading.options.year:
-        return Clock(next(_in_years(stamp, reading.options.year, 1)))
-    written = datetime.fromtimestamp(reading.date_s, UTC).replace(tzinfo=None)
+    if state.options.year:
+        return Clock(next(_in_years(stamp, state.options.year, 1)))
+    written = datetime.fromtimestamp(state.date_s, UTC).replace(tzinfo=None)
     local = _latest_before(stamp, written + _AHEAD_OF_FILE_DATE)
-    reading.notice(f"its lines show no year, so {local.year} was taken from the file's date; set --year")
+    state.notice(f"its lines show no year, so {local.year} was taken from the file's date; set --year")
     return Clock(local)
 
 

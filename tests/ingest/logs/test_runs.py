@@ -46,7 +46,7 @@ def outcome_of(path, **options):
     reader, (file,) = Reader(ReadOptions(**options), SLOT_NS, None), find_files(str(path))
     outcome = reader.begin(file)
     rows = [row for batch in reader.events(file, outcome) for row in to_rows(batch)]
-    return rows, outcome.progress.memory, outcome.reading.skipped, outcome.reading.notices
+    return rows, outcome.progress.memory, outcome.state.skipped, outcome.state.notices
 
 
 def one_at_a_time(log, block, picked):
