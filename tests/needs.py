@@ -12,6 +12,7 @@ _PACKAGES = {
     "netconf-subsystem": "netconfd",
     "nsenter": "util-linux",
     "node": "nodejs npm",
+    "pdftotext": "poppler-utils",
     "unshare": "util-linux",
     "yanglint": "libyang2-tools",
 }

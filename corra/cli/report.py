@@ -20,7 +20,7 @@ def report(
     out: Path,
     cell: str | None = None,
 ) -> None:
-    """Write the operator's page: one self-contained HTML file.
+    """Write the report: one HTML file with the read rates, the causes of losses and the versions.
 
     Parameters
     ----------
@@ -35,13 +35,12 @@ def report(
         raise InputError("give either --diagnosis, or a store with --store or --settings")
     with progress("Drawing"):
         from corra.report.page import render_diagnoses, render_page
-        from corra.report.sources import diagnoses_in, load_diagnoses, readable_settings
+        from corra.report.sources import load_diagnoses, readable_settings
 
         if diagnosis:
             page = render_diagnoses(load_diagnoses(diagnosis, cell))
         else:
-            opened, given = open_store(store, settings), readable_settings(settings)
-            page = render_page(opened, cell, diagnoses_in(opened, cell, given), given.read)
+            page = render_page(open_store(store, settings), cell, readable_settings(settings))
         write_atomically(out, page)
     print(f"Wrote {out}")
 

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from corra.cli.findings import missing_rows, total_rows
 from corra.cli.flags import JsonFlag, SettingsFlag, StoreFlag, named_store
 from corra.cli.output import labelled, print_json, print_table, printable, progress, tell, wrapped
 from corra.radio.legal import NO_BARRING
 from corra.report.cell_rows import most_urgent_first, row_of
+from corra.report.view import missing_rows, total_rows
 from corra.report.wording import versions_text
 from corra.store.configuration import choose_cell_id
 from corra.store.status import CellStatus, Status, live_status

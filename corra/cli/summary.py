@@ -7,7 +7,7 @@ from math import isclose
 from corra.cli.output import labelled, print_table, printable, wrapped
 from corra.cli.status import observed_rows
 from corra.radio.legal import DEFAULT_BARRING_TIME, NO_BARRING
-from corra.report.wording import settings_text, untouched_text, with_settings_text
+from corra.report.wording import rough_sides, settings_text, untouched_text, with_settings_text
 from corra.store.configuration import Access, Changes, Configuration, Delivery, GroupDelivery
 from corra.store.status import CellStatus
 from corra.support.wording import gain_text, quantity, range_text, share_text
@@ -97,7 +97,7 @@ def _origin(configuration: Configuration) -> list[tuple[str, str]]:
 def _print_replays(delivery: Delivery, changes_cell: bool) -> None:
     shares = untouched_text(delivery), with_settings_text(delivery)
     # Where the scenarios of the demand differ, any single figure is only that of the likeliest.
-    before, after = ("≈ " * (" " in each) for each in shares)
+    before, after = ("≈ " * each for each in rough_sides(delivery))
     rough = before or after
     schemes = [
         ("untouched", delivery.untouched, before, shares[0] + " measured" * delivery.untouched_measured)

@@ -1,172 +1,120 @@
 """The table of cells: which need attention and why, their order, and the columns."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from corra.diagnosis.findings import Diagnosis
 from corra.procedure.figures import ENOUGH
-from corra.support.wording import gain_text
+from corra.report.view import delivered_of, next_step_of, shortfall_of
+from corra.report.wording import headroom_text
+from corra.support.wording import gain_text, share_text
 
-Cell = dict[str, Any]
-
-
-class Trouble(NamedTuple):
-    """A reason to look at a cell."""
-
-    short: str
-    sentence: str
-    applies: Callable[[Cell], bool]
-
-
-def _verdict(cell: Cell) -> str | None:
-    return cell["diagnosis"]["verdict"] if "diagnosis" in cell else None
-
-
-def _least_promised(cell: Cell) -> float:
-    delivery = cell.get("delivery")
-    return delivery.get("range", [delivery["delivered"]])[0] if delivery else 1.0
-
-
-def _least_delivered(cell: Cell) -> float:
-    return cell["diagnosis"]["delivered"][0] if "diagnosis" in cell else _least_promised(cell)
-
-
-TROUBLES = (
-    Trouble(
-        "failed", "Its latest run failed, or a file is damaged.", lambda c: c.get("decision") == "failed"
-    ),
-    Trouble(
-        "under 99.5%",
-        "It delivers under 99.5% of its wake-ups in time, with the settings on air.",
-        lambda c: _verdict(c) == "losing",
-    ),
-    Trouble("waits for approval", "A change waits for approval.", lambda c: c.get("decision") == "waiting"),
-    Trouble(
-        "off its prediction", "It does not do what its version predicted.", lambda c: c.get("parted", False)
-    ),
-    Trouble(
-        "held",
-        "It is held at a version that was rolled back to, so runs leave it alone.",
-        lambda c: c.get("decision") == "held",
-    ),
-    Trouble(
-        "may be losing",
-        "The data cannot show whether it delivers 99.5% of its wake-ups in time.",
-        lambda c: _verdict(c) == "unknown" or (not _verdict(c) and _is_open(c)),
-    ),
-    Trouble(
-        "under 99.5%",
-        "Even with this version's settings, the replay delivers under 99.5% of its wake-ups in time.",
-        lambda c: not _verdict(c) and not _is_open(c) and _least_promised(c) < ENOUGH,
-    ),
-)
-"""From the gravest."""
-
-
-def _is_open(cell: Cell) -> bool:
-    """Whether the version's own evidence leaves it open if enough is delivered."""
-    delivery = cell.get("delivery", {})
-    low, high = delivery.get("range", (1, 1))
-    return low < ENOUGH <= high or (delivery.get("verdict") == "unknown" and not delivery["tuned"])
-
-
-def marked_and_ranked(cells: list[Cell]) -> list[Cell]:
-    """The cells with their troubles, the worst first. The untroubled follow, from the least headroom."""
-
-    def rank(cell: Cell) -> tuple[float, ...]:
-        if cell["troubles"]:
-            return cell["troubles"][0], _least_delivered(cell)
-        return len(TROUBLES), cell["diagnosis"]["headroom"] if "diagnosis" in cell else float("inf")
-
-    marked = (
-        cell | {"troubles": [place for place, trouble in enumerate(TROUBLES) if trouble.applies(cell)]}
-        for cell in cells
-    )
-    return sorted(marked, key=rank)
+COLUMNS = {
+    "Verdict": "",
+    "Before": "number",
+    "Read rate": "number",
+    "Delivered": "number",
+    "Headroom": "number",
+    "What to do": "words",
+    "Attention": "words",
+    "Latest run": "",
+    "Settings": "words",
+    "Version": "number",
+    "Devices logged": "number",
+    "Gain": "number",
+    "Preambles saved": "number",
+}
+"""Each title with its CSS class. The page shows the columns in which any cell has a value."""
+_VERDICTS = ("losing", "unknown", "healthy")
 
 
 class Entry(NamedTuple):
     """One cell's value in a column."""
 
     text: str
+    basis: str = ""
+    """Whether it is "measured" or "predicted"."""
     key: float | None = None
     """What it is sorted by, if not by its text."""
     style: str = ""
 
 
-class Column(NamedTuple):
-    """``entry`` gives nothing for a cell that has no such value."""
+class Row(NamedTuple):
+    """One cell. Rows sort with the gravest trouble first, and the untroubled from the least headroom."""
 
-    title: str
-    style: str
-    entry: Callable[[Cell], Entry | None]
-
-
-def _verdict_entry(cell: Cell) -> Entry | None:
-    verdict = _verdict(cell)
-    return Entry(verdict, ("losing", "unknown", "healthy").index(verdict), verdict) if verdict else None
+    rank: tuple[float, float]
+    cell_id: str
+    marked: bool
+    attention: str
+    """Why it is marked, where its verdict does not say so."""
+    entries: dict[str, Entry]
 
 
-def _delivered(cell: Cell) -> Entry | None:
-    shown = cell.get("diagnosis") or cell.get("delivery")
-    return Entry(shown["text"], _least_delivered(cell)) if shown else None
+def row_of(cell_id: str, found: Diagnosis | None, stored: dict[str, Any]) -> Row:
+    """``stored`` is what :class:`~corra.report.stored.StoredCells` gives. A cell may lack either part."""
+    entries = _of_store(stored) | (_of_diagnosis(found) if found else {})
+    troubles = [
+        (place, *words) for place, (applies, *words) in enumerate(_troubles(found, stored)) if applies
+    ]
+    if not troubles:
+        return Row((float("inf"), found.headroom if found else float("inf")), cell_id, False, "", entries)
+    places, shorts, sentences = zip(*troubles, strict=True)
+    if any(shorts):
+        entries["Attention"] = Entry(", ".join(filter(None, shorts)), key=places[0], style="alert")
+    rank = places[0], entries.get("Delivered", Entry("")).key or 0
+    return Row(rank, cell_id, True, " ".join(filter(None, sentences)), entries)
 
 
-def _untouched(cell: Cell) -> Entry | None:
-    if not (delivery := cell.get("delivery")):
-        return None
-    least = delivery.get("untouched_range", [delivery["untouched_delivered"]])[0]
-    return Entry(delivery["untouched_text"], least)
-
-
-def _headroom(cell: Cell) -> Entry | None:
-    found = cell.get("diagnosis")
-    return Entry(found["headroom_text"], found["headroom"]) if found else None
-
-
-def _with_remedy(cell: Cell) -> Entry | None:
-    remedies = cell.get("diagnosis", {}).get("remedies")
-    best = max(remedies, key=_least_promised) if remedies else None
-    return Entry(best["delivery"]["text"], _least_promised(best)) if best else None
-
-
-def _attention(cell: Cell) -> Entry | None:
-    words = ", ".join(TROUBLES[place].short for place in cell["troubles"])
-    return Entry(words, cell["troubles"][0], "alert") if words else None
-
-
-def _gain(cell: Cell) -> Entry | None:
-    return (
-        Entry(gain_text(cell["gain"]), round(cell["gain"], 4))
-        if "gain" in cell and not cell["tuned"]
-        else None
+def _troubles(found: Diagnosis | None, stored: dict[str, Any]) -> list[tuple[object, str, str]]:
+    """From the gravest: whether it applies, its name in the table, and its sentence."""
+    verdict, decision, promise = found and found.verdict, stored.get("decision"), stored.get("delivery", {})
+    low, high = (1, 1) if found else promise.get("range", [promise.get("delivered", 1)] * 2)
+    is_open = low < ENOUGH <= high or (
+        not found and promise.get("verdict") == "unknown" and not promise["tuned"]
     )
+    short = stored.get("parted") or (found and shortfall_of(found))
+    undiagnosed = "failure" in stored and (promise or "version" not in stored)
+    return [
+        (decision == "failed", "failed", "The latest run failed, or a file is damaged."),
+        (short, "off its prediction", "The cell does not do what was predicted for its version."),
+        (verdict == "losing", "", ""),
+        (decision == "waiting", "waits for approval", "A change is waiting for approval."),
+        (decision == "held", "held", "The cell was rolled back to this version, so runs leave it alone."),
+        (verdict == "unknown", "", ""),
+        (is_open, "may be losing", "The data cannot show whether this version delivers 99.5% in time."),
+        (
+            high < ENOUGH,
+            "under 99.5%",
+            "Even with this version, less than 99.5% is predicted to arrive in time.",
+        ),
+        (undiagnosed, "not diagnosed", "The cell could not be diagnosed."),
+    ]
 
 
-def _text(key: str) -> Callable[[Cell], Entry | None]:
-    return lambda cell: Entry(cell[key]) if key in cell else None
+def _of_diagnosis(found: Diagnosis) -> dict[str, Entry]:
+    entries = {
+        "Verdict": Entry(found.verdict, key=_VERDICTS.index(found.verdict), style=found.verdict),
+        "Delivered": Entry(*delivered_of(found), found.delivered[0]),
+        "Headroom": Entry(headroom_text(found.headroom_range), key=found.headroom),
+    }
+    if found.reports and found.measured:
+        rates = [
+            Entry(share_text(each.read_rate), "measured", each.read_rate) for each in found.reports.by_version
+        ]
+        entries |= {"Read rate": rates[-1]} | ({"Before": rates[0]} if len(rates) > 1 else {})
+    return entries | ({"What to do": Entry(step)} if (step := next_step_of(found)) else {})
 
 
-def _count(key: str) -> Callable[[Cell], Entry | None]:
-    return lambda cell: Entry(f"{cell[key]:,}", cell[key]) if key in cell else None
-
-
-_COLUMNS = (
-    Column("Verdict", "", _verdict_entry),
-    Column("Delivered", "number", _delivered),
-    Column("Untouched", "number", _untouched),
-    Column("With a remedy", "number", _with_remedy),
-    Column("Headroom", "number", _headroom),
-    Column("Attention", "words", _attention),
-    Column("Latest run", "", _text("decision")),
-    Column("Settings", "words", _text("settings")),
-    Column("Version", "number", _count("version")),
-    Column("Devices logged", "number", _count("devices")),
-    Column("Gain", "number", _gain),
-    Column("Preambles saved", "number", _count("saved")),
-)
-
-
-def columns_of(cells: list[Cell]) -> list[tuple[Column, list[Entry | None]]]:
-    """Each column in which any cell has a value, with the cells' entries."""
-    filled = ((column, [column.entry(cell) for cell in cells]) for column in _COLUMNS)
-    return [(column, entries) for column, entries in filled if any(entries)]
+def _of_store(stored: dict[str, Any]) -> dict[str, Entry]:
+    texts = {"Latest run": "decision", "Settings": "settings"}
+    counts = {"Version": "version", "Devices logged": "logged", "Preambles saved": "saved"}
+    entries = {title: Entry(stored[key]) for title, key in texts.items() if key in stored}
+    entries |= {
+        title: Entry(f"{stored[key]:,}", key=stored[key]) for title, key in counts.items() if key in stored
+    }
+    if promise := stored.get("delivery"):
+        entries["Delivered"] = Entry(
+            promise["text"], "predicted", promise.get("range", [promise["delivered"]])[0]
+        )
+    if "gain" in stored and not stored["tuned"]:
+        entries["Gain"] = Entry(gain_text(stored["gain"]), key=round(stored["gain"], 4))
+    return entries

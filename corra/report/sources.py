@@ -3,10 +3,12 @@
 import json
 import logging
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
+from corra.diagnosis.cells import Survey
 from corra.diagnosis.findings import Diagnosis
-from corra.errors import CorraError, InputError, StoreError
+from corra.errors import InputError
 from corra.run.diagnosing import diagnose_store
 from corra.run.settings import Settings, load_settings
 from corra.store.configuration import choose_cell_id
@@ -29,14 +31,17 @@ def readable_settings(path: Path | None) -> Settings:
         return Settings()
 
 
-def diagnoses_in(store: Store, cell_id: str | None, settings: Settings) -> list[Diagnosis]:
-    """Those of a store's cells. A cell whose traces are gone or damaged has none."""
-    try:
-        return diagnose_store(store, cell_id, settings=settings)
-    except CorraError as error:
-        if isinstance(error, StoreError):  # Otherwise the cell has no traces, or the page refuses its name.
-            log.warning("not diagnosed: %s", error)
-        return []
+def diagnoses_in(
+    store: Store, cell_id: str | None, settings: Settings
+) -> tuple[dict[str, Diagnosis], dict[str, str]]:
+    """By cell: the diagnoses, and why the others failed. A cell without traces is in neither."""
+    survey, found = Survey(remedies=False), []
+    with suppress(InputError):  # The chosen cell has no traces, or the page refuses its name.
+        found = diagnose_store(store, cell_id, settings=settings, survey=survey)
+    if problems := survey.problems:
+        more = f" (and {len(problems) - 1:,} more, which the page names)" * (len(problems) > 1)
+        log.warning("not diagnosed: %s%s", problems[0], more)
+    return {each.cell_id: each for each in found}, survey.failures
 
 
 def load_diagnoses(path: Path, cell_id: str | None = None) -> list[Diagnosis]:

@@ -8,20 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from corra.diagnosis.findings import Diagnosis
 from corra.errors import CorraError
 from corra.estimate.slots import Activity, cut_into_slots
 from corra.events.fleet import DEFAULT_GROUP, Fleet
 from corra.export.catalog import FORMATS
 from corra.export.gaps import cannot_carry
 from corra.ingest.fleet import read_fleet
-from corra.ingest.options import ReadOptions
 from corra.radio.legal import DEFAULT_BARRING_TIME, NO_BARRING, RADIO_NAMES
 from corra.report.changes import differences, history
 from corra.report.charts import slots_of
 from corra.report.findings import delivery_data
 from corra.report.first_attempts import first_attempts_data
 from corra.report.waits import who_waits
-from corra.report.wording import settings_text
+from corra.report.wording import deadline_text, prediction_text, settings_text
+from corra.run.settings import Settings
 from corra.store.configuration import Configuration
 from corra.store.review import latest_change, waiting_path
 from corra.store.status import CellStatus
@@ -36,15 +37,15 @@ _HEAT_MAP_BYTES = 1_500_000
 
 
 class StoredCells:
-    """Reads the cells of one page, and each fleet table once."""
+    """Reads the cells of one page, and each register once."""
 
-    def __init__(self, store: Store, cells: int, read: ReadOptions) -> None:
-        self._store, self._traces, self._read = store, Traces(store), read
+    def __init__(self, store: Store, cells: int, settings: Settings) -> None:
+        self._store, self._traces, self._settings = store, Traces(store), settings
         self._most_shown = int(np.clip(np.sqrt(_HEAT_MAP_BYTES / cells), 24, 120))
-        self._fleets: dict[str, Fleet | None] = {}
+        self._registers: dict[str, Fleet | None] = {}
 
-    def data(self, cell_id: str, status: CellStatus | None) -> dict[str, Any]:
-        """The latest decision and the current version. A damaged file is named as the cell's failure."""
+    def data(self, cell_id: str, status: CellStatus | None, found: Diagnosis | None) -> dict[str, Any]:
+        """The latest decision, the current version and what waits. A damaged file is the cell's failure."""
         log.info("cell %r: drawing", cell_id)
         cell: dict[str, Any] = {}
         if status:
@@ -56,33 +57,40 @@ class StoredCells:
         try:
             pointer = self._store.pointer(cell_id)
             if waiting_path(self._store, cell_id).exists():
-                cell["waiting"] = differences(*latest_change(self._store, cell_id))
+                before, proposal = latest_change(self._store, cell_id)
+                cell["waiting"] = _proposal(before, proposal, found)
+                cell["waiting"] |= self._waits(proposal, status, self._logged(proposal))
             if pointer.current is not None:
-                configuration = self._store.load(cell_id)
-                cell = {"decision": "published", "reason": configuration.reason} | cell
-                cell |= _settings(configuration)
-                cell["history"] = history(self._store, pointer, configuration)
-                cell["versions"] = len(pointer.versions)
-                cell |= self._devices(configuration)
+                version = self._store.load(cell_id)
+                cell = {"decision": "published", "reason": version.reason} | cell | _settings(version)
+                cell["deadline"] = deadline_text(_deadlines(version, found))
+                cell |= {"history": history(self._store, pointer, version), "versions": len(pointer.versions)}
+                cell |= self._devices(version, status)
         except CorraError as error:
             cell |= {"decision": "failed", "reason": str(error)}
         return cell
 
-    def _devices(self, configuration: Configuration) -> dict[str, Any]:
+    def _devices(self, version: Configuration, status: CellStatus | None) -> dict[str, Any]:
         """Who waits, and how the fixed preambles do. Damaged traces leave out only what needs them."""
         shown: dict[str, Any] = {}
-        activity = None
+        logged, activity = set[str](), None
         try:
-            if configuration.send_delays or configuration.assignment:
-                activity = self._activity(configuration)
+            logged, activity = self._logged(version), self._activity(version) if version.assignment else None
         except CorraError as error:
             shown |= {"decision": "failed", "reason": str(error)}
-        if configuration.send_delays:
-            logged = activity.device_ids.to_pylist() if activity else []
-            shown["waits"] = who_waits(configuration.send_delays, self._groups(configuration, logged), logged)
-        if configuration.assignment:
-            shown |= first_attempts_data(configuration, activity, self._most_shown)
-        return shown
+        if version.assignment:
+            shown |= first_attempts_data(version, activity, self._most_shown)
+        return shown | self._waits(version, status, logged) | ({"logged": len(logged)} if logged else {})
+
+    def _logged(self, configuration: Configuration) -> set[str]:
+        """The devices in the days that the configuration was made from, and in all later ones."""
+        cell_id, window = configuration.cell_id, configuration.provenance.window
+        return {
+            device
+            for part in self._traces.cells.get(cell_id, [])
+            if window is None or part.last_ns >= since_epoch_ns(window.start)
+            for device in read_parts(self._store, cell_id, [part]).device_ids.to_pylist()
+        }
 
     def _activity(self, configuration: Configuration) -> Activity | None:
         """The window that the version was made from, as far as the store still has it."""
@@ -96,21 +104,46 @@ class StoredCells:
         activity = slots_of(cut_into_slots(events, configuration.slot_ns), window)
         return activity if len(activity.busy) else None
 
-    def _groups(self, configuration: Configuration, logged: list[str]) -> dict[str, str]:
-        """Each of the cell's devices' group, if the version's fleet table can still be read."""
-        path = configuration.provenance.options.get("fleet")
-        if path and path not in self._fleets:
-            self._fleets[path] = None
-            with suppress(CorraError, OSError):
-                self._fleets[path] = read_fleet(Path(path), self._read)
-        if not path or (fleet := self._fleets[path]) is None:
+    def _waits(
+        self, configuration: Configuration, status: CellStatus | None, logged: set[str]
+    ) -> dict[str, Any]:
+        """Who waits, by the groups of the register that the cell has now. Its file may have moved."""
+        if not (delays := configuration.send_delays):
             return {}
-        known = {*logged, *(configuration.send_delays or ())}
-        table = fleet.of_cell(configuration.cell_id, only=len(self._traces.cells) == 1).table
+        options = (status and status.kept_options) or configuration.provenance.options
+        path = str(self._settings.options_for(configuration.cell_id).fleet or options.get("fleet") or "")
+        if not path:
+            return {"waits": who_waits(delays, {}, logged)}
+        if path not in self._registers:
+            self._registers[path] = None
+            with suppress(CorraError, OSError):
+                self._registers[path] = read_fleet(Path(path), self._settings.read)
+        if (register := self._registers[path]) is None:
+            return {"waits": who_waits(delays, {}, []), "lost_register": path}
+        known = {*logged, *delays}
+        table = register.of_cell(configuration.cell_id, only=len(self._traces.cells) == 1).table
         rows = zip(*(table[name].to_pylist() for name in ("device_id", "cell_id", "group")), strict=True)
         groups = {device: group or DEFAULT_GROUP for device, cell, group in rows if cell or device in known}
-        # Without the settings that hash them, the table's ids would count every device a second time.
-        return {} if known.isdisjoint(groups) else groups
+        # Without the settings that hash them, the register's ids would count every device a second time.
+        return {"waits": who_waits(delays, {} if known.isdisjoint(groups) else groups, logged)}
+
+
+def _deadlines(configuration: Configuration, found: Diagnosis | None) -> list[str]:
+    """A configuration records only the default deadline, which a register overrides."""
+    if found:
+        return found.deadlines
+    delivery = configuration.evidence.delivery
+    return [delivery.deadline] if delivery and not configuration.provenance.options.get("fleet") else []
+
+
+def _proposal(before: Configuration, proposal: Configuration, found: Diagnosis | None) -> dict[str, Any]:
+    """What would change, and what that would gain and cost."""
+    shown: dict[str, Any] = {"changes": differences(before, proposal)}
+    if delivery := proposal.evidence.delivery:
+        changes = settings_text(proposal) if delivery.tuned else "this change"
+        shown["text"] = prediction_text(changes, delivery, _deadlines(proposal, found))
+        shown["delivery"] = None if delivery.trial == "running" else delivery_data(delivery)
+    return shown
 
 
 def _settings(configuration: Configuration) -> dict[str, Any]:

@@ -22,7 +22,7 @@ def who_waits(
 ) -> list[dict[str, Any]]:
     """A row for each group, so that every known device is in exactly one.
 
-    ``groups`` is the fleet table's. A device that it lacks is grouped by its id without the numbers.
+    ``groups`` is the register's. A device that it lacks is grouped by its id without the numbers.
     """
     named: dict[str, Delays] = defaultdict(Counter)
     kinds: dict[str, Delays] = defaultdict(Counter)
@@ -36,7 +36,7 @@ def who_waits(
         for place, kind in enumerate(ranked):
             if place >= _MOST_KINDS or kinds[kind].total() < len(send_delays) / 100:
                 rest.update(kinds.pop(kind))
-    numbers = "not in the fleet table" if named else "ids that are numbers"
+    numbers = "not in the register" if named else "ids that are numbers"
     rows += [_row(numbers if kind == "…" else kind[:_LONGEST_KIND], delays) for kind, delays in kinds.items()]
     rows.sort(key=lambda row: (-row["waiting"], -row["devices"], row["name"]))
     return [*rows, _row("other ids" if rows else "all devices", rest)] if rest else rows

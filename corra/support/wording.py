@@ -12,11 +12,17 @@ def share_text(share: float | None) -> str:
     return "-" if share is None else f"{share:.2%}" if 0.99 < share < 0.99995 else f"{share:.1%}"
 
 
-def shares_text(bounds: tuple[float, float], likeliest: float | None = None) -> str:
-    """A range of shares; or one share, where its ends are within half a point and on one side of 99.5%."""
+def is_narrow(bounds: tuple[float, float]) -> bool:
+    """Whether a range of shares is within half a point, and on one side of 99.5%."""
     low, high = bounds
-    if high - low < 0.005 and (low < 0.995) == (high < 0.995):
-        return share_text(low if likeliest is None else likeliest)
+    return high - low < 0.005 and (low < 0.995) == (high < 0.995)
+
+
+def shares_text(bounds: tuple[float, float], likeliest: float | None = None) -> str:
+    """A range of shares; or one share within it, where it is narrow."""
+    low, high = bounds
+    if is_narrow(bounds):
+        return share_text(low if likeliest is None else min(max(likeliest, low), high))
     return f"{share_text(low)} to {share_text(high)}"
 
 

@@ -1,11 +1,19 @@
 """Made-up diagnoses and versions, and reading them back from a page."""
 
-from datetime import UTC, datetime
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 
+from corra.count.records import Interval, Missing, Reports, VersionReports
 from corra.diagnosis.findings import Diagnosis, PowerCut, Remedy, StormFinding
 from corra.store.configuration import Delivery, GroupDelivery, Storm
 from tests.storms import UNTOUCHED
 
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
 MARKUP = "</script><img src=x onerror=alert(1)>\"'&#% é"
 START = datetime(2026, 3, 2, 8, 15, tzinfo=UTC)
 PICTURE = Storm(
@@ -72,6 +80,41 @@ def diagnosis(cell_id, verdict="healthy", delivered=(1, 1), headroom=(3.1, 3.1),
     return Diagnosis(cell_id=cell_id, verdict=verdict, delivered=delivered, headroom_range=headroom, **known)
 
 
+def counted(cell, *read_rates):
+    """The diagnosis with a count: an hour at each read rate, a day apart, from the untouched cell on."""
+    versions, intervals = [], []
+    for place, read_rate in enumerate(read_rates):
+        start, arrived = START + timedelta(days=place), round(250 * read_rate)
+        quarter = {"due": 250, "arrived": arrived, "read_rate": read_rate}
+        intervals += [Interval(start=start + timedelta(minutes=15 * each), **quarter) for each in range(4)]
+        versions.append(
+            VersionReports(
+                due=1000,
+                arrived=4 * arrived,
+                read_rate=read_rate,
+                version=place or None,
+                start=start,
+                end=start + timedelta(hours=1),
+                missing=Missing(congestion=1000 - 4 * arrived),
+                delivered=(read_rate, read_rate),
+                predicted=(1, 1) if place else None,
+                falls_short="the fleet has grown" if place and read_rate < 0.99 else None,
+                arrivals=[4 * arrived] + [0] * 119,
+            )
+        )
+    due, arrived = 1000 * len(versions), sum(each.arrived for each in versions)
+    reports = Reports(
+        due=due,
+        arrived=arrived,
+        read_rate=arrived / due,
+        missing=Missing(congestion=due - arrived),
+        by_version=versions,
+        period="15min",
+        over_time=intervals,
+    )
+    return cell.model_copy(update={"reports": reports, "measured": True})
+
+
 def losing(cell_id):
     """A diagnosis with every part."""
     storm = StormFinding(
@@ -101,6 +144,7 @@ def losing(cell_id):
         (0.15, 0.3),
         (0.21, 0.34),
         reason=f"reports of {MARKUP} are missing",
+        deadlines=["10s"],
         storms=[storm],
         groups=alone.delivery.groups,
         remedies=[alone, alone.model_copy(update=delays | {"delivery": delivery(0.97, 1)})],
@@ -108,6 +152,32 @@ def losing(cell_id):
         power_cut=PowerCut(devices=1260, boot_spread="30s", attached=0.13, time_to_99_s=None),
         picture=PICTURE,
     )
+
+
+@contextmanager
+def page_of(browser, path, address=""):
+    """Open a report. Any console message, dialog or request fails the test."""
+    page, trouble = browser.new_page(), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("dialog", lambda dialog: trouble.append(dialog))
+    page.on("request", lambda request: request.url.startswith(path.as_uri()) or trouble.append(request.url))
+    page.goto(path.as_uri() + address)
+    yield page
+    assert trouble == []
+    page.close()
+
+
+def findings_of(page, section="#cell"):
+    """The labelled sentences that the terminal prints too."""
+    texts = page.locator(f"{section} .findings > *").all_text_contents()
+    return list(zip(texts[::2], texts[1::2], strict=True))
+
+
+def rates_of(page, section="#cell"):
+    """The title and the figure of each large rate."""
+    texts = page.locator(f"{section} .rates :is(h3, p:not(.note))").all_text_contents()
+    return list(zip(texts[::2], texts[1::2], strict=True))
 
 
 def rows_of(page, selector):

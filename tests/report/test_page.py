@@ -8,7 +8,7 @@ from corra import models
 from corra.store.versions import Store
 from tests.cells import in_cell, saved, window
 from tests.conftest import ROOT
-from tests.report.pages import MARKUP, column, is_broken, rows_of
+from tests.report.pages import MARKUP, column, is_broken, rates_of, rows_of
 from tests.stores import run_stages
 from tests.storms import TR, UNTOUCHED, storm, write_cell_log
 
@@ -42,10 +42,10 @@ def test_every_chart_is_drawn_and_ids_stay_text(opened, tmp_path):
     with opened() as (page, _):
         page.locator("#fleet a", has_text="script").click()
         assert page.locator("#cell h2").text_content() == f"Cell {MARKUP}, version 2"
-        assert f"The worst, {MARKUP}" in page.locator("#cell").text_content()
-        assert "MSPC groups them by" in page.locator(".small figure").first.text_content()
+        assert f"%, for {MARKUP}" in page.locator("#cell").text_content()
+        assert "MSPC groups devices by" in page.locator(".small figure").first.text_content()
         assert page.locator("p.scale").text_content() == "0: never together1: always"
-        assert page.locator("#cell h3").all_text_contents()[-len(TITLES) :] == TITLES
+        assert [each for each in page.locator("#cell h3").all_text_contents() if each in TITLES] == TITLES
         assert page.locator("figure.history tr").count() == 3
         assert page.locator("img").count() == 0
         assert "MSPC" in page.locator(".small svg").first.text_content()
@@ -53,10 +53,10 @@ def test_every_chart_is_drawn_and_ids_stay_text(opened, tmp_path):
         assert page.locator("canvas").get_attribute("title").startswith(MARKUP[:20])
         page.locator("#fleet tbody tr", has_text="tiny").click()
         page.get_by_text("Cell tiny, version 1").wait_for()
-        assert "too little data" in page.locator(".reason").first.text_content()
+        assert "Too little data" in page.locator(".reason").first.text_content()
         assert not {*TITLES[:-2]} & {*page.locator("#cell h3").all_text_contents()}
         page.locator("#fleet a", has_text="script").click()
-        page.get_by_role("heading", name="version 2").wait_for()
+        page.get_by_role("heading", name=", version 2").wait_for()
         page.fill("#filter", "tiny")
         assert page.locator("#fleet tbody tr:visible").count() == 1
 
@@ -90,7 +90,7 @@ def test_a_damaged_cell_is_named_on_the_page(opened, tmp_path):
     (tmp_path / "store/cells/a/v000001.json").write_text("{}")
     with opened() as (page, _):
         page.locator("#fleet tbody tr", has_text="failed").click()
-        page.get_by_text("v000001.json: damaged").wait_for()
+        page.locator(".reason.alert", has_text="v000001.json: damaged").wait_for()
 
 
 def test_a_rescue_is_drawn_and_the_cells_that_need_attention_come_first(opened, tmp_path):
@@ -106,32 +106,30 @@ def test_a_rescue_is_drawn_and_the_cells_that_need_attention_come_first(opened, 
         require_approval=True,
     )
     with opened() as (page, _):
-        assert column(page, "Cell") == ["z", "default", "a-town", "b-calm"]
-        assert column(page, "Verdict") == ["losing", "losing", "healthy", "healthy"]
-        assert column(page, "Attention")[:3] == ["under 99.5%, waits for approval", "under 99.5%", "–"]
-        assert ["barring factor", "1.0 → 0.8"] in rows_of(page, ".waits-for-approval")
+        assert column(page, "Cell") == ["default", "a-town", "z", "b-calm"]
+        assert column(page, "Verdict") == ["losing", "losing", "losing", "healthy"]
+        assert column(page, "What to do")[:2] == ["version 1 is not yet observed"] * 2
+        assert column(page, "Attention") == ["–", "–", "waits for approval", "–"]
+        page.get_by_role("link", name="z", exact=True).click()
+        assert ["barring factor", "1.0 → 0.8"] in rows_of(page, ".proposal .changes")
         page.locator("#fleet a", has_text="default").click()
-        page.get_by_text("The demand is an estimate").first.wait_for()
-        assert "under 99.5% of its wake-ups" in page.locator(".marked").text_content()
-        assert page.locator("#cell h3").all_text_contents() == [
-            "Storms",
-            "Before and after",
-            "By group",
-            "The worst storm",
-            "What gets through",
-            "What an export cannot carry",
-            "Version history",
+        assert "The demand is estimated from a log" in page.locator(".comparison").text_content()
+        assert [figure.rpartition("% ")[2] for _, figure in rates_of(page)] == [
+            "predicted",
+            "predicted, not yet observed",
         ]
-        assert page.locator("#cell polyline").count() == 6
+        assert page.locator("#cell figure h3:visible").all_text_contents() == [
+            "The worst storm, predicted",
+            "What gets through, predicted",
+        ]
+        assert page.locator("#cell details polyline").count() == 6
         page.locator("#fleet a", has_text="a-town").click()
         *groups, (_, devices, waiting, *_) = rows_of(page, ".waits")
         assert {row[0] for row in groups} == {"meter-…", "lamp-…", "alarm-…", "tracker-…"}
         version = Store(store).load("a-town")
         assert (devices, waiting) == (f"{version.provenance.devices:,}", f"{len(version.send_delays):,}")
-        assert "One wait for all" in page.locator("#cell").text_content()
-        assert "the cell's best settings alone" in page.locator(".comparison .note").text_content()
-        assert "If version 1 is on air" in page.locator(".facts").first.text_content()
-        assert page.locator(".groups").count() == 1
+        for title in ("One random wait for all", "Best settings without delays"):
+            assert title in page.locator(".comparison thead").text_content()
         assert rows_of(page, ".groups")[0][0] == "All devices"
         assert not is_broken(page)
 
@@ -145,7 +143,7 @@ def test_the_stores_of_earlier_releases_are_drawn(opened, tmp_path, release):
         assert not is_broken(page)
 
 
-def test_a_cell_whose_traces_are_damaged_or_gone_has_no_diagnosis(opened, tmp_path):
+def test_a_cell_whose_traces_are_damaged_or_gone_has_no_diagnosis(opened, tmp_path, notices):
     store = tmp_path / "store"
     run_stages(
         store, saved(tmp_path / "t.parquet", *(in_cell(storm(200), name) for name in "abc")), options=TR
@@ -158,7 +156,10 @@ def test_a_cell_whose_traces_are_damaged_or_gone_has_no_diagnosis(opened, tmp_pa
             "b": "–",
             "c": "healthy",
         }
+        page.get_by_role("link", name="a", exact=True).click()
+        assert ".parquet: damaged" in page.locator(".undiagnosed").text_content()
+        assert any(each.startswith("not diagnosed: cell 'a'") for each in notices)
     shutil.rmtree(store / "traces")
     with opened("--cell", "b") as (page, _):
-        assert "There is no diagnosis" in page.locator("#cell").text_content()
+        assert "the store holds no log of it" in page.locator("#cell").text_content()
         assert page.locator("#cell h2").text_content() == "Cell b, version 1"

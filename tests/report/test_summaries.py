@@ -2,7 +2,7 @@
 
 import re
 
-from corra.cli.diagnose import print_diagnoses
+from corra.cli.findings import print_diagnoses
 from corra.cli.summary import print_configuration, print_configurations
 from tests.report.pages import delivery, diagnosis, losing, version
 
@@ -58,7 +58,10 @@ def test_a_diagnosis_gives_bounds_as_bounds(capsys):
     ]
     print_diagnoses(cells)
     text = capsys.readouterr().out
-    assert row(text, "b ")[2:4] == ["at most 100.0%", "×1/64 or less to ×2"]
-    assert (row(text, "c ")[3], row(text, "d ")[3]) == ("×0.98", "×64 or more")
-    assert "the mean delay is about 4.3 s" in " ".join(text.split())
-    assert "the data that would settle it" in text
+    assert row(text, "b ")[2:] == ["at most 100.0%", "predicted", "see --cell for what would settle it"]
+    print_diagnoses(cells[:3])
+    text = " ".join(capsys.readouterr().out.split())
+    for words in ("×1/64 or less to ×2", "×0.98", "The mean delay is about 4.3 s"):
+        assert words in text
+    print_diagnoses(cells[3:])
+    assert "×64 or more" in capsys.readouterr().out

@@ -1,6 +1,7 @@
 """What the report says of a version: its costs, its history, and how it looks on paper and on a phone."""
 
 import re
+import subprocess
 from itertools import combinations
 
 import pytest
@@ -8,11 +9,12 @@ import pytest
 from corra.report.waits import who_waits
 from corra.store.versions import Store
 from tests.cells import in_cell, saved, window
-from tests.report.pages import MARKUP, column, delivery, is_broken, losing, rows_of, version
+from tests.needs import program
+from tests.report.pages import MARKUP, column, counted, delivery, is_broken, losing, rows_of, version
 from tests.stores import run_stages
 
 EXACT = {f"0010{number:04}": (number % 700 * 300 + 300,) * 2 for number in range(2400)}
-LONG_NAME = "substation-north-east-0042"
+LONG_NAME = "substation-north-east-00042"
 
 
 def publish(tmp_path, *versions):
@@ -73,8 +75,12 @@ def test_the_history_says_what_differs_and_the_version_what_it_costs(opened, tmp
         assert latest[3:5] == ["backoff 480ms → 960msT300 unset → 1s", "91.0% to 99.0%"]
         assert middle[3] == "send delays 1 moved, 0 added, 0 removed"
         assert "T3001s" in page.locator(".facts").text_content()
-        assert "Even with this version's settings" in page.locator(".marked").text_content()
-        assert ["Delivered in time", "15.0% to 30.0%", "91.0% to 99.0%"] in rows_of(page, ".comparison")
+        assert "Even with this version" in page.locator(".marked").text_content()
+        assert rows_of(page, ".comparison")[0] == [
+            "Delivered within the 10s deadline",
+            "15.0% to 30.0% predicted",
+            "91.0% to 99.0% predicted",
+        ]
         assert rows_of(page, ".groups")[1][4:] == ["≈ 40 ms → ≈ 14.5 s", "≈ 9.10 → ≈ 1.70"]
         gaps = {name: gap for names, gap in rows_of(page, ".exports") for name in names.split(", ")}
         assert gaps["rrc-lte"] == "Does not carry the send delays or the backoff."
@@ -95,7 +101,9 @@ def crowded(opened, tmp_path, monkeypatch):
     )
     tuned = {"barring_factor": 0.5, "backoff": "480ms", "connection_timer": "1s", "send_delays": EXACT}
     publish(tmp_path, version(LONG_NAME, delivery(0.91, 0.99), **tuned))
-    found = [losing(name) for name in (LONG_NAME, *(f"cell-{number}" for number in range(40)))]
+    found = [
+        counted(losing(name), 0.1, 0.6) for name in (LONG_NAME, *(f"cell-{number}" for number in range(70)))
+    ]
     monkeypatch.setattr("corra.report.sources.diagnose_store", lambda *_, **__: found)
     with opened() as (page, _):
         yield page
@@ -118,7 +126,11 @@ def test_it_reads_on_a_phone_and_prints_whole_on_a4(crowded):
         page.emulate_media(media="screen")
         page.set_viewport_size({"width": 390, "height": 800})
         page.get_by_role("link", name=name).click()
+        page.locator("summary").evaluate_all("all => all.forEach(each => each.click())")
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert page.locator("#fleet a").evaluate_all(
+            "all => all.every(each => each.scrollWidth <= each.clientWidth)"
+        )
         assert max(box["height"] for box in boxes(page, "#fleet a")) < 45  # Two lines.
         assert min(box["width"] for box in boxes(page, "figure > svg")) > 320
         if name == LONG_NAME:  # This version is in view, beside the untouched cell.
@@ -132,11 +144,22 @@ def test_it_reads_on_a_phone_and_prints_whole_on_a4(crowded):
         assert max(box["right"] for box in boxes(page, "table, svg, canvas")) <= 703
         assert not any(overlap(*pair) for pair in combinations(boxes(page, "figure, .fleet table"), 2))
 
-    assert page.locator("#fleet th:visible").count() == 13
+    assert page.locator("#fleet th:visible").count() == 14
     assert page.evaluate(
         "[...document.querySelectorAll('.scroll')].every(box => box.scrollHeight <= box.clientHeight + 1)"
     )
-    assert boxes(page, "#cell")[0]["bottom"] <= boxes(page, "#fleet")[0]["top"]
-    widths = re.findall(rb"/MediaBox \[0 0 ([\d.]+)", page.pdf(prefer_css_page_size=True))
-    assert 2 <= len(widths) <= 6
+
+    page.locator("summary").evaluate_all("all => all.forEach(each => each.click())")
+    printed = page.pdf(prefer_css_page_size=True)
+    widths = re.findall(rb"/MediaBox \[0 0 ([\d.]+)", printed)
     assert float(widths[0]) == pytest.approx(595, abs=1)
+    text = subprocess.run(
+        [program("pdftotext"), "-", "-"], input=printed, capture_output=True
+    ).stdout.decode()
+    assert text.index("reports arrived") < text.index("Cell substation")
+    assert text.index("Version history") < text.index("Cells, worst first")  # Folded parts are printed.
+    listing = [sheet for sheet in text.split("\f") if re.search(r"cell-\d", sheet)]
+    assert len(listing) > 1
+    assert all("Verdict" in sheet for sheet in listing)
+    assert page.locator("details[open]").count() == 0
+    assert boxes(page, "#fleet")[0]["bottom"] <= boxes(page, "#cell")[0]["top"]

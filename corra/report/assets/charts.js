@@ -6,26 +6,26 @@ const picture = (height, ...children) => svg("svg", { viewBox: `0 0 ${WIDTH} ${h
 const label = (x, y, anchor, text) => svg("text", { x, y, "text-anchor": anchor }, text);
 
 // Round values from 0 that cover `most`.
-function ticksTo(most, whole = false) {
-  const rough = (most || 1) / 4, power = 10 ** Math.floor(Math.log10(rough));
+function ticksTo(most, whole = false, steps = 4) {
+  const rough = (most || 1) / steps, power = 10 ** Math.floor(Math.log10(rough));
   const step = Math.max(whole ? 1 : 0, power * [1, 2, 5, 10].find((times) => times * power >= rough));
   return Array.from({ length: Math.ceil((most || 1) / step - 1e-9) + 1 }, (_, index) => index * step);
 }
 
 // Axes for x from `from` to `to`. `draw` gets the two scales and returns the marks.
-function axes({ from = 0, to, xTicks, xText = short, xName, most, whole, rule }, draw) {
-  const yTicks = ticksTo(most, whole), bottom = HEIGHT - BOTTOM;
+function axes({ from = 0, to, xTicks, xText = short, yText = short, xName, most, whole, rule, top = TOP, height = HEIGHT }, draw) {
+  const yTicks = ticksTo(most, whole, height < HEIGHT ? 2 : 4), bottom = height - (xName ? BOTTOM : 20);
   const x = (value) => LEFT + ((value - from) / (to - from || 1)) * (WIDTH - LEFT - RIGHT);
-  const y = (value) => bottom - (value / yTicks.at(-1)) * (bottom - TOP);
-  const anchor = (value) => (xText === short ? "middle" : value === from ? "start" : "end");
+  const y = (value) => bottom - (value / yTicks.at(-1)) * (bottom - top);
+  const anchor = (value) => (xText === short ? "middle" : { [from]: "start", [to]: "end" }[value] ?? "middle");
   return picture(
-    HEIGHT,
+    height,
     yTicks.map((value) => [
       svg("line", { x1: LEFT, x2: WIDTH - RIGHT, y1: y(value), y2: y(value), class: "grid" }),
-      label(LEFT - 6, y(value) + 4, "end", short(value)),
+      label(LEFT - 6, y(value) + 4, "end", yText(value)),
     ]),
     xTicks.filter((value) => value <= to).map((value) => label(x(value), bottom + 15, anchor(value), xText(value))),
-    label((LEFT + WIDTH - RIGHT) / 2, HEIGHT - 4, "middle", xName),
+    label((LEFT + WIDTH - RIGHT) / 2, height - 4, "middle", xName),
     draw(x, y),
     rule === undefined ? null : svg("line", { x1: x(rule), x2: x(rule), y1: TOP, y2: bottom, class: "rule" }),
   );
@@ -34,11 +34,11 @@ function axes({ from = 0, to, xTicks, xText = short, xName, most, whole, rule },
 // Equal columns that fill the x range.
 function columnChart(values, setting, kindOf = () => "ours") {
   const from = setting.from ?? 0, step = (setting.to - from) / values.length;
-  return axes({ ...setting, most: Math.max(...values) }, (x, y) =>
+  return axes({ most: Math.max(...values), ...setting }, (x, y) =>
     values.map((value, index) => {
       const left = x(from + index * step), width = 0.88 * (x(from + step) - x(from));
       const box = { x: left, y: y(value), width, height: y(0) - y(value), class: kindOf(index) };
-      return svg("rect", box, svg("title", {}, short(value)));
+      return svg("rect", box, svg("title", {}, (setting.yText ?? short)(value)));
     }),
   );
 }

@@ -1,6 +1,6 @@
 // The table of cells, with its filter and order, and the section of the chosen one.
 
-const { cells, troubles } = JSON.parse(document.getElementById("data").textContent);
+const { cells, network } = JSON.parse(document.getElementById("data").textContent);
 const [fleet, section, filter, matches] = ["fleet", "cell", "filter", "matches"].map((id) => document.getElementById(id));
 const rows = [...fleet.tBodies[0].rows];
 const linkOf = (row) => row.querySelector("a");
@@ -16,12 +16,16 @@ function draw(index, title, ...parts) {
 }
 
 function show(index) {
-  const cell = cells[index], found = cell.diagnosis;
-  draw(index, `Cell ${cell.id}${cell.version ? `, version ${cell.version}` : ""}`,
-    found && verdictOf(found.verdict, sentence(found.reason)),
-    cell.troubles.length > 0 && html("p", { class: "marked" }, alarming("Marked for attention. "), cell.troubles.map((place) => troubles[place]).join(" ")),
-    found ? diagnosisOf(cell) : note("There is no diagnosis of this cell. It takes readable traces, and the time between access opportunities (--period)."),
-    versionOf(cell));
+  const cell = cells[index];
+  draw(index, `Cell ${cell.id}${cell.version ? `, version ${cell.version}` : ""}`, diagnosisOf(cell), versionOf(cell), diagnosisDetails(cell), versionDetails(cell));
+}
+
+// Paper has no way to unfold a part, and there the chosen cell comes before the table of cells.
+function arrangeForPrint() {
+  const folded = [...document.querySelectorAll("details:not([open])")], list = document.querySelector(".fleet");
+  for (const each of folded) each.open = true;
+  list.before(section);
+  addEventListener("afterprint", () => (folded.forEach((each) => (each.open = false)), list.after(section)), { once: true });
 }
 
 function namedInAddress() {
@@ -37,7 +41,7 @@ function showNamed() {
   const name = namedInAddress(), named = cells.findIndex((cell) => cell.id === name);
   if (named >= 0) show(named);
   else if (name) draw(-1, "No such cell", html("p", {}, `This report has no cell “${name}”.`));
-  else if (cells.length) show(cells[0].troubles.length ? 0 : cells.reduce((best, cell, at) => ((cell.gain ?? 0) > (cells[best].gain ?? 0) ? at : best), 0));
+  else if (cells.length) show(rows[0].classList.contains("attention") ? 0 : cells.reduce((best, cell, at) => ((cell.gain ?? 0) > (cells[best].gain ?? 0) ? at : best), 0));
 }
 
 function moveToCell() {
@@ -97,7 +101,9 @@ fleet.tBodies[0].addEventListener("click", (event) => {
 });
 for (const each of [filter, fleet.tBodies[0]]) each.addEventListener("keydown", moveByKey);
 filter.addEventListener("input", filterByName);
-window.addEventListener("hashchange", moveToCell);
+addEventListener("hashchange", moveToCell);
+addEventListener("beforeprint", arrangeForPrint);
+if (network) filled(document.getElementById("network"), {}, [networkOf(network)]);
 if (location.hash) moveToCell();
 else showNamed();
 const chosenAt = fleet.querySelector(".selected")?.offsetTop ?? 0, box = fleet.parentNode;

@@ -1,14 +1,16 @@
 // What a store adds to a cell: the latest decision, the current version, and those before it.
 
-function decisionOf(cell) {
-  const approval = "corra approve puts this on air, and corra reject drops it.";
-  return [
-    html("p", { class: "reason" }, "Latest run: ", html("b", { class: cell.decision }, cell.decision), `. Reason: ${cell.reason}.`),
-    cell.check && html("p", { class: cell.parted ? "alert" : "reason" }, `Against the prediction: ${cell.check}.`),
-    cell.version && !cell.reason.endsWith(cell.made_because) && html("p", { class: "reason" }, `Why this version: ${cell.made_because}.`),
-    cell.waiting && html("div", { class: "charts" },
-      figure("Waiting for approval", approval, table([["", ([name]) => name], ["Now → then", ([, change]) => change, "words"]], cell.waiting), "waits-for-approval")),
-  ];
+const remark = (name, text, alert = false) => text && html("p", { class: `reason ${alert ? "alert" : ""}` }, html("b", {}, `${name}: `), withFlags(sentence(text)));
+
+function proposalOf({ waiting }) {
+  return html("div", { class: "proposal" },
+    part("Waiting for approval"),
+    waiting.text && html("p", {}, waiting.text),
+    note(html("code", {}, "corra approve"), " publishes this change, and ", html("code", {}, "corra reject"), " discards it."),
+    grid("",
+      figure("What would change", "The delivered share and the gain are predicted.", table([["", ([name]) => name], ["Now → after approval", ([, change]) => change, "words"]], waiting.changes), "changes"),
+      whoWaits("Who would wait", waiting),
+      waiting.delivery && byGroup("What it would cost each group, predicted", waiting.delivery)));
 }
 
 function settingsOf(cell) {
@@ -18,73 +20,84 @@ function settingsOf(cell) {
     ["Barring time", cell.barring_time],
     setting("Backoff", "backoff"),
     setting("T300", "connection_timer"),
-    ["Send delays", cell.waits && quantity(total(cell.waits, "waiting"), "device")],
+    ["Send delays", cell.waits && quantity(sum(cell.waits, "waiting"), "device")],
     ["Radio", cell.radio],
     ["Preambles", cell.preambles],
-    ["Devices logged", count(cell.devices)],
+    ["Devices logged", cell.logged && count(cell.logged), "Including later logs"],
   ]);
 }
 
-function beforeAndAfter(delivery) {
-  const rough = isRange(delivery.text) || isRange(delivery.untouched_text);
-  const baselines = [["Half have their delay", delivery.half_uptake], ["Without delays", delivery.without_delays], ["One wait for all", delivery.common_wait]];
+function beforeAndAfter(cell) {
+  const { delivery } = cell, rough = delivery.rough.includes(true);
+  const baselines = [["If only half take their delay", delivery.half_uptake], ["Best settings without delays", delivery.without_delays], ["One random wait for all", delivery.common_wait]];
   const columns = [
     untouchedColumn(delivery),
     columnOf("This version", delivery, "ours"),
     ...baselines.filter(([, access]) => access).map(([title, access]) => ({ ...columnOf(title, access, "other"), text: roughly(share(access.delivered), rough), rough })),
   ];
   const verdict = delivery.verdict
-    ? ["The untouched cell's verdict is ", html("b", {}, delivery.verdict), delivery.verdict_reason && `: ${delivery.verdict_reason}`, ". "]
-    : "An earlier release made this version. It gave no verdict and no range, and from a log its figures can be far too high. ";
-  const interval = rough ? LIKELIEST : `95% interval of the delivered share: ${delivery.interval.map(share).join(" to ")}.`;
-  const others = columns.length === 5 && " The last three columns: only half of the devices take their delay; the cell's best settings alone; one random wait for all.";
-  return figure("Before and after", [`${UNTOUCHED} ${basis(delivery)} `, verdict, interval, others], comparison(columns), "wide comparison");
+    ? sentence(`The untouched cell's verdict was ${delivery.verdict}${delivery.verdict_reason && `: ${delivery.verdict_reason}`}`)
+    : "An earlier release of corra made this version, without a verdict or a range. If it was made from a log, its figures can be far too high.";
+  return comparison(cell, delivery, columns, [verdict, !rough && `The 95% interval of this version's delivered share is ${delivery.interval.map(share).join(" to ")}.`]);
 }
 
-const total = (rows, key) => rows.reduce((sum, row) => sum + row[key], 0);
+const sum = (rows, key) => rows.reduce((all, row) => all + row[key], 0);
 
-function whoWaits(waits) {
-  const all = { name: "All", devices: total(waits, "devices"), waiting: total(waits, "waiting") };
-  return figure("Who waits", "By the fleet table's groups, or else by id. A device with a range waits a random time within it.", table([
+// Without its register, nothing says how many other devices a group has.
+function whoWaits(title, { waits, lost_register: lost }) {
+  if (!waits) return null;
+  const all = { name: "All", devices: sum(waits, "devices"), waiting: sum(waits, "waiting") };
+  const about = lost
+    ? alarming(withFlags(`The register ${lost} cannot be read, so only the devices that wait are listed, grouped by id. If it has moved, set “fleet” in the file that --settings names.`))
+    : "Devices are grouped as in the register, or else by id. A device with a range waits a random time within it.";
+  return figure(title, about, table([
     ["Group", (row) => row.name],
-    ["Devices", (row) => count(row.devices)],
+    ["Devices", (row) => (lost ? null : count(row.devices))],
     ["Wait", (row) => count(row.waiting)],
-    ["Start at once", (row) => count(row.devices - row.waiting)],
+    ["Send at once", (row) => (lost ? null : count(row.devices - row.waiting))],
     ["Delay", (row) => row.text || null, "words"],
-  ], waits.length > 1 ? [...waits, all] : waits, (row) => (row === all ? "total" : "")), "wide waits");
+  ], waits.length > 1 ? [...waits, all] : waits, (row) => (row === all ? "total" : "")), "waits");
 }
 
 function exportsOf(exports) {
-  return figure("What an export cannot carry", "The figures hold only if all of the settings reach the cell and its devices.",
+  return figure("What an export cannot carry", "The predictions hold only if every setting reaches the cell and its devices. Send delays need device management, and fixed preambles need firmware that accepts one.",
     table([["Format", ([formats]) => formats], ["With its default options", ([, gap]) => sentence(gap), "words"]], exports), "wide exports");
 }
 
 function historyOf(cell) {
-  const shown = cell.versions > cell.history.length ? `The latest ${cell.history.length} of ${cell.versions}. ` : "";
-  return figure("Version history", `${shown}The current one is highlighted. Each is compared with the one before it, and the first with the untouched cell.`, table([
+  const shown = cell.versions > cell.history.length ? `These are the latest ${cell.history.length} of ${cell.versions} versions. ` : "";
+  return figure("Version history", `${shown}The current version is highlighted. Each is compared with the one before it, and the first with the untouched cell.`, table([
     ["Version", (row) => row.version],
     ["Published (UTC)", (row) => row.at, ""],
     ["Settings", (row) => row.settings, "words"],
     ["What differs", (row) => row.changes?.map((change) => html("div", {}, change)), "words"],
-    ["Delivered", (row) => row.delivered],
-    ["Gain", (row) => row.gain],
+    ["Delivered (predicted)", (row) => row.delivered],
+    ["Gain (predicted)", (row) => row.gain],
     ["Why", (row) => (row.why === cell.made_because && row.version === cell.version ? "As above" : row.why), "words"],
   ], cell.history, (row) => (row.version === cell.version ? "selected" : "")), "wide history");
 }
 
 function versionOf(cell) {
-  if (!cell.decision) return html("p", { class: "note" }, cell.diagnosis.verdict === "losing" && !cell.diagnosis.remedies.length && "No remedy was tried. corra run tunes the cell.");
-  if (!cell.version) return [part("No version yet"), decisionOf(cell)];
+  return [
+    cell.waiting && proposalOf(cell),
+    cell.version && [part(`Current version: ${cell.version}`), settingsOf(cell)],
+    cell.decision === "failed" && remark("Failure", cell.reason, true),
+    !cell.diagnosis?.count && remark("Against the prediction", cell.check, cell.parted),
+    cell.waits && grid("", whoWaits("Who waits", cell)),
+    cell.schemes && firstAttempts(cell),
+  ];
+}
+
+function versionDetails(cell) {
   const { delivery } = cell, storm = delivery?.storm;
   return [
-    part(`Current version: ${cell.version}`),
-    decisionOf(cell),
-    settingsOf(cell),
-    html("div", { class: "charts" },
-      delivery && [beforeAndAfter(delivery), groupsOf("By group", delivery)],
-      storm && stormCharts(storm, [["Untouched", "loss", pointsOf(storm, "untouched_served")], ["This version", "ours", pointsOf(storm, "served")]]),
-      cell.waits && whoWaits(cell.waits)),
-    cell.schemes && firstAttempts(cell),
-    html("div", { class: "charts" }, cell.exports && exportsOf(cell.exports), cell.history && historyOf(cell)),
+    delivery && fold(`Replays of version ${cell.version}`,
+      beforeAndAfter(cell),
+      byGroup("Predicted by group", delivery),
+      storm && stormCharts(storm, [["Untouched", "loss", pointsOf(storm, "untouched_served")], ["This version", "ours", pointsOf(storm, "served")]])),
+    cell.decision && cell.decision !== "failed" && fold("Reasons for the latest decision", html("figure", { class: "wide" },
+      remark(`Latest run (${cell.decision})`, cell.reason),
+      cell.version && !cell.reason.endsWith(cell.made_because) && remark("Why this version was made", cell.made_because))),
+    fold("Exports and earlier versions", cell.exports && exportsOf(cell.exports), cell.history && historyOf(cell)),
   ];
 }
