@@ -11,8 +11,7 @@ import pyarrow as pa
 from corra.api.data import Data, cells_of, checked, chosen_cell, split_options, split_tables
 from corra.api.distributions import JointDistribution, PairwiseMoments, as_id
 from corra.api.from_moments import configure_from_moments
-from corra.decide.decision import decide, first_configuration
-from corra.decide.inputs import study_of
+from corra.decide.inputs import inputs_of
 from corra.errors import InputError
 from corra.estimate.fleet_check import warn_of_absent_cells
 from corra.events.lists import Lists
@@ -21,6 +20,7 @@ from corra.ingest.hashing import hasher_for
 from corra.ingest.lists import read_lists
 from corra.ingest.options import ReadOptions
 from corra.options.tuning import Options
+from corra.publish.outcome import decision_for, first_configuration
 from corra.store.configuration import Configuration
 from corra.support.durations import since_epoch_ns
 from corra.support.files import describe_failure
@@ -62,9 +62,9 @@ def configure(
     chosen = chosen_cell(data, read, settings.slot_ns, cell, first_slot)
     chosen = replace(chosen, cell_id=chosen.cell_id if cell is None else str(cell))
     lists = lists.of_cell(chosen.cell_id, only=cell is None)
-    study = study_of(chosen, settings, lists, [(first_slot * settings.slot_ns, on_air)] if on_air else [])
-    del chosen  # The events are as large as the study.
-    new = decide(study).configuration
+    inputs = inputs_of(chosen, settings, lists, [(first_slot * settings.slot_ns, on_air)] if on_air else [])
+    del chosen  # The events are as large as the inputs.
+    new = decision_for(*inputs).configuration
     result = _without_times(new) if new and isinstance(data, JointDistribution) else new or current
     assert result is not None  # With no current version there is none to keep.
     return result
@@ -98,7 +98,7 @@ def configure_each(
         name = waiting[index].cell_id
         try:
             return first_configuration(
-                study_of(waiting.pop(index), settings, lists.of_cell(name, count == 1))
+                *inputs_of(waiting.pop(index), settings, lists.of_cell(name, count == 1))
             )
         except Exception as error:  # Whatever is wrong with one cell, the others go on.
             if count == 1:

@@ -117,6 +117,19 @@ class Count:
         spread = sum(len(each) * (each.mean() - share) ** 2 for each in parts) / (share * (1 - share))
         return bool(spread > _CHI_SQUARED)
 
+    @cached_property
+    def likely_ns(self) -> Longs:
+        """Each report's time. A device that was never heard is taken to wake when others lose their reports."""
+        times_ns, lost = self.due.times_ns.copy(), np.isin(self.causes, (WEAK, CONGESTION, UNEXPLAINED))
+        period_ns, alike = self.period_ns, self.every_ns[self.due.devices] == self.period_ns
+        unheard, known_ns = alike & (self._heard == 0), times_ns[alike & lost & (self._heard > 0)]
+        if len(known_ns) > 2 * _PLACES:
+            drawn_ns = np.random.default_rng(0).choice(known_ns, len(self.every_ns))[
+                self.due.devices[unheard]
+            ]
+            times_ns[unheard] += (drawn_ns - times_ns[unheard] + period_ns // 2) % period_ns - period_ns // 2
+        return times_ns
+
     def as_congested(self) -> "Count":
         """The count with its losses put down to congestion, which also makes devices look weak or silent."""
         heard, counted = self._heard, self.causes != OUTAGE

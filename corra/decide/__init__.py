@@ -1,1 +1,1 @@
-"""One cell: candidates and evidence → publish, keep or fall back."""
+"""Choosing what one cell should do. Start at ``decide`` in ``decision.py``."""

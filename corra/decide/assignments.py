@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from corra.demand.epoch import Epoch
 from corra.estimate.roster import Roster
-from corra.formula.access import UNIFORM, Solution
+from corra.formula.access import UNIFORM, Solution, all_uniform
 from corra.procedure.replay import Scheme
 from corra.radio.cell import CellSettings
 from corra.store.configuration import Configuration
@@ -29,6 +29,13 @@ def to_mapping(assignment: Ints, device_ids: pa.Array) -> dict[str, int]:
 def to_solution(configuration: Configuration, device_ids: pa.Array) -> Solution:
     """What a configuration has these devices do."""
     return Solution(to_array(configuration.assignment, device_ids), configuration.barring_factor)
+
+
+def assignment_of(solution: Solution, devices: int) -> Ints | None:
+    """A solution's preambles for so many devices, of which it has the first; ``None`` if it fixes none."""
+    if (solution.assignment == UNIFORM).all():
+        return None
+    return np.append(solution.assignment, all_uniform(devices - len(solution.assignment)))
 
 
 def to_settings(configuration: Configuration, own: CellSettings) -> CellSettings:

@@ -5,19 +5,17 @@ from a log, or the radio is NB-IoT or LTE-M, the delays must also hold at twice 
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from corra.decide.holdout import Judge
-from corra.decide.study import Study
-from corra.estimate.roster import Roster
-from corra.optimize.cell_settings import Plans
+from corra.decide.evaluation import Evaluator
+from corra.decide.policy import POLICY
+from corra.decide.problem import Problem
+from corra.decide.remedies.tuner import Plans
 from corra.procedure.downlink import SAFE_LOAD
-from corra.procedure.figures import ENOUGH, NEAR_TIE, Replays
+from corra.procedure.figures import NEAR_TIE, Replays
 from corra.procedure.replay import Scheme
-from corra.support.durations import DAY_NS, SECOND_NS, to_text
+from corra.support.durations import DAY_NS, SECOND_NS, to_ns
 from corra.support.kernels import Mask
 
 _ROUND_WAITS_S = (
@@ -25,40 +23,43 @@ _ROUND_WAITS_S = (
     *(60 * minutes for minutes in (1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 14, 20, 25, 30, 40, 50)),
     *(3600 * hours for hours in (1, 1.5, 2, 3, 4, 6, 8, 12, 18, 24)),
 )
+ROUND_WAITS_NS = [round(each * SECOND_NS) for each in _ROUND_WAITS_S]
 """The random waits and the deadlines that corra names in its advice."""
 
 
-def with_margin(judge: Judge, tight: Scheme, wider: Plans) -> Scheme:
+def with_margin(replays: Evaluator, tight: Scheme, wider: Plans) -> Scheme:
     """The first ``wider`` plan that holds under more load, or else the widest that costs nothing now."""
 
     def scheme(place: int) -> Scheme:
         return tight._replace(delays_ms=wider[place]())
 
     def ends_the_search(place: int) -> bool:
-        return holds(judge.busier, scheme(place)) or costs_deliveries(judge, scheme(place + 1), tight)
+        return holds(replays.loaded, scheme(place)) or _costs_deliveries(replays, scheme(place + 1), tight)
 
     return scheme(bisect_left(range(len(wider) - 1), True, key=ends_the_search))
 
 
 def holds(replays: Replays, scheme: Scheme) -> bool:
     """Whether a scheme delivers enough in every scenario, with the downlink at a safe load."""
-    return replays(scheme).range[0] >= ENOUGH and replays(scheme).downlink_load <= SAFE_LOAD
+    return replays(scheme).range[0] >= POLICY.target and replays(scheme).downlink_load <= SAFE_LOAD
 
 
-def costs_deliveries(judge: Judge, wider: Scheme, tight: Scheme) -> bool:
+def _costs_deliveries(replays: Evaluator, wider: Scheme, tight: Scheme) -> bool:
     """Whether longer waits deliver less at today's load, or may leave a report no time for its access."""
-    cell, deadlines_ns = judge.whole.cell, judge.likeliest.roster.deadlines_ns[:-1]
+    cell, deadlines_ns = replays.whole.cell, replays.likeliest.roster.deadlines_ns[:-1]
     ours, theirs = (
         np.zeros(1) if each.delays_ms is None else each.delays_ms[:, 1] * 1e6 for each in (wider, tight)
     )
     too_late = (ours > theirs) & (ours > deadlines_ns - cell.longest_access_ns(cell.own))
-    return bool(too_late.any()) or judge.whole(wider).delivered < judge.whole(tight).delivered - NEAR_TIE
+    return bool(too_late.any()) or replays.whole(wider).delivered < replays.whole(tight).delivered - NEAR_TIE
 
 
-def with_distant_devices_apart(scheme: Scheme, roster: Roster, step_ms: int) -> Scheme:
+def with_distant_devices_apart(problem: Problem, scheme: Scheme) -> Scheme:
     """Give each distant device its own part of a common wait, since each holds the downlink for long."""
-    assert scheme.delays_ms is not None
-    delays_ms, levels = scheme.delays_ms.copy(), roster.column("level", 0)[:-1]
+    if scheme.delays_ms is None or problem.replays.loaded(scheme).downlink_load <= SAFE_LOAD / 2:
+        return scheme
+    delays_ms, levels = scheme.delays_ms.copy(), problem.roster.column("level", 0)[:-1]
+    step_ms = to_ns(problem.options.delay_step) // 10**6
     steps = int(delays_ms[:, 1].max()) // step_ms
     for level in np.unique(levels[levels > 0]):
         rows = np.flatnonzero((levels == level) & (delays_ms == [0, steps * step_ms]).all(axis=1))
@@ -72,44 +73,16 @@ def shortest_wait_ns(replays: Replays, devices: Mask, longest_ns: int = DAY_NS) 
 
     Deadlines are ignored. The result is ``None`` if no wait of up to ``longest_ns`` is enough.
     """
-    waits_ns = [round(each * SECOND_NS) for each in _ROUND_WAITS_S if each * SECOND_NS <= longest_ns]
+    waits_ns = [each for each in ROUND_WAITS_NS if each <= longest_ns]
 
     def enough(wait_ns: int) -> bool:
         figures = replays(
             Scheme(replays.cell.own, None, np.outer(devices, [0, wait_ns // 10**6]).astype(np.int32))
         )
         return (
-            min(each.success_rate for each in figures.readings) >= ENOUGH
+            min(each.success_rate for each in figures.readings) >= POLICY.target
             and figures.downlink_load <= SAFE_LOAD
         )
 
     place = bisect_left(waits_ns, True, key=enough)
     return waits_ns[place] if place < len(waits_ns) else None
-
-
-def deadline_advice(study: Study, judge: Judge, best: Scheme) -> str:
-    """The deadline that would be enough, if it is the deadline that keeps the ``best`` scheme from that."""
-    if not study.delayable.any() or judge.whole(best).readings[0].range[0] >= ENOUGH:
-        return ""
-    every_ns, cell = study.roster.every_ns[:-1][study.delayable], judge.whole.cell
-    period_ns = int(every_ns[every_ns > 0].min(initial=DAY_NS))
-    choices: Sequence[Replays] = [replace(each, seeds=each.seeds[:1]) for each in (judge.busier, judge.whole)]
-    wait_ns = next(
-        filter(None, (shortest_wait_ns(each, study.delayable, period_ns) for each in choices)), None
-    )
-    if wait_ns is None:
-        return "no random wait is enough, so the cell needs more capacity or fewer reports" * (
-            period_ns < DAY_NS
-        )
-    needed_ns = wait_ns + cell.longest_access_ns(cell.own)
-    allowed = f"a random wait of up to {to_text(wait_ns)} would get {ENOUGH:.1%} through"
-    if needed_ns <= study.roster.deadlines_ns[:-1][study.delayable].min():
-        return (
-            f"{allowed}, but --max-delay allows less"
-            if wait_ns > study.options.max_delay_ns and study.options.max_delay
-            else ""
-        )
-    deadline_ns = next(
-        (round(each * SECOND_NS) for each in _ROUND_WAITS_S if each * SECOND_NS >= needed_ns), needed_ns
-    )
-    return f"the deadline is too short: {allowed}, and needs a deadline of {to_text(deadline_ns)}"

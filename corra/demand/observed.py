@@ -103,14 +103,15 @@ def fits_of(observed: Sequence[Observed], roster: Roster, cell: Cell, step_ns: i
 def _congested(observed: Observed, roster: Roster, cell: Cell, step_ns: int) -> bool:
     """Whether a replay of the reports that were due loses at least half as much as the count shows.
 
-    Weak devices count as lost if they sit together in the storm, and silent ones if they are the majority.
+    If the weak devices sit together in the round, a storm may have lost their reports, and hidden the silent
+    ones. Silent devices also count as lost if they are the majority.
     """
     count, totals = observed.count, observed.count.totals
     if not totals[ARRIVED] or totals[ARRIVED] >= ENOUGH * len(count.due):
         return False
     causes = [UNEXPLAINED]
-    causes += [WEAK] * bool(totals[WEAK] and count.depends_on_place)
-    causes += [SILENT] * (2 * totals[SILENT] > len(count.due))
+    together = bool(totals[WEAK] and count.depends_on_place)
+    causes += [WEAK] * together + [SILENT] * (together or 2 * totals[SILENT] > len(count.due))
     lost = sum(totals[cause] for cause in causes)
     if totals[ARRIVED] >= ENOUGH * (totals[ARRIVED] + lost):
         return False

@@ -33,6 +33,8 @@ _STEP, _LEAST_CAPACITY, _MOST_CAPACITY = 2**0.25, 1 / 8, 64
 _CAPTURE_STEP, _MOST_CAPTURE = 0.125, 0.5
 _HALVINGS, _NARROWEST = 8, 0.002
 """The width is fitted by bisection, from the logged one down to this share of it."""
+_FEWEST_LOST = 20
+"""So many missing reports show where a storm is."""
 _CLOSE = 0.01
 """A replay reproduces a loss if it is within this share of the reports."""
 
@@ -84,6 +86,9 @@ class Storms:
         middles, offsets, widths = ticks.copy(), np.zeros(len(ticks)), np.zeros(len(ticks))
         for first, stop in self._spans():
             rows = first + np.flatnonzero(periodic[first:stop])
+            if len(lost := ticks[rows][traffic.marks[rows] & FAILED > 0]) >= _FEWEST_LOST:
+                early, late = np.quantile(lost, [0.05, 0.95])  # Other devices may report calmly around it.
+                rows = rows[np.abs(ticks[rows] - (early + late) / 2) <= 1.5 * (late - early)]
             middles[rows] = middle = int(np.quantile(ticks[rows], [0.1, 0.9]).mean())
             own = (ticks[rows] - middle).astype(np.float64)
             # A storm lets its edges through, so its missing reports woke further in than the log suggests.
@@ -171,7 +176,7 @@ def reports_sample(
 def reports_traffic(count: Count, rows: Longs, roster: Roster, cell: Cell, step_ns: int) -> Traffic:
     """Some of a count's reports at their logged or usual times, spread within the log's time step."""
     devices, size = count.due.devices[rows], len(rows)
-    ticks = (count.due.times_ns[rows] + np.random.default_rng(0).integers(step_ns, size=size)) // cell.tick_ns
+    ticks = (count.likely_ns[rows] + np.random.default_rng(0).integers(step_ns, size=size)) // cell.tick_ns
     marks = np.where(count.due.arrived[rows], 0, FAILED).astype(np.uint8)
     levels = roster.column("level", np.int8(0))[devices]
     return Traffic(

@@ -9,19 +9,18 @@ import pyarrow as pa
 from corra.count.causes import CONGESTION, UNEXPLAINED
 from corra.count.timing import report_together
 from corra.count.work_list import work_list
-from corra.decide.evidence import by_group, observed_health, worst_storm
-from corra.decide.holdout import Judge
-from corra.decide.inputs import History, epochs_of, study_of
-from corra.decide.measured import reports_of
-from corra.decide.study import Study
+from corra.decide.inputs import NO_PERIOD, History, epochs_of, problem_of
+from corra.decide.problem import Problem
 from corra.demand.log import Log, log_of
 from corra.demand.readings import Demand
+from corra.demand.reports import reports_of
 from corra.demand.verdict import Health, counted_reason
 from corra.diagnosis.findings import Diagnosis, Prediction, StormFinding
 from corra.diagnosis.power_cut import power_cut
 from corra.diagnosis.recurring import Recurring, found_groups, recurring_storms
 from corra.diagnosis.remedies import remedies_for
 from corra.errors import InputError
+from corra.estimate.slots import cut_into_slots
 from corra.estimate.traffic import Traffic, grown, resolution_ns
 from corra.events.fleet import DEFAULT_GROUP
 from corra.events.lists import Lists
@@ -31,8 +30,7 @@ from corra.options.tuning import Options
 from corra.procedure.figures import ENOUGH, figures_of
 from corra.procedure.headroom import FURTHEST, headroom_range
 from corra.procedure.replay import replay
-from corra.radio.cell import LONGEST_PERIOD_NS
-from corra.store.configuration import Configuration
+from corra.publish.evidence import by_group, observed_health, worst_storm
 from corra.support.durations import SECOND_NS, to_datetime, to_text
 from corra.support.kernels import Ints
 from corra.support.wording import shares_text
@@ -45,14 +43,11 @@ _JUST_BELOW = 0.99
 
 def examine(events: Events, options: Options, lists: Lists, history: History = ()) -> "Examination":
     """Read a cell's demand, whatever objective it is tuned for."""
-    options = options.model_copy(update={"objective": "auto", "plain": False}).with_radio(lists.radio)
-    if options.cell is None:
-        raise InputError(
-            f"cell {events.cell_id!r}: a diagnosis needs --period, "
-            f"since a slot over {to_text(LONGEST_PERIOD_NS)} is not taken for one"
-        )
-    options = options.model_copy(update={"barring_only": True})
-    return Examination(events, study_of(events, options, lists, history), history)
+    options = options.with_radio(lists.radio)
+    if (cell := options.timed_cell) is None:
+        raise InputError(f"cell {events.cell_id!r}: a diagnosis needs {NO_PERIOD}")
+    activity = cut_into_slots(events, options.slot_ns)
+    return Examination(events, problem_of(events, activity, cell, options, lists, history), history)
 
 
 @dataclass(frozen=True)
@@ -60,15 +55,14 @@ class Examination:
     """A cell's events, and the demand behind them."""
 
     events: Events
-    study: Study
+    problem: Problem
     history: History
 
     def diagnosis(self, boot_spread: str, remedies: bool = True) -> Diagnosis:
         """All findings. The ``remedies`` take most of the time."""
-        study, judge, health, scheme = self.study, self._judge, self._health, self.study.observed_scheme
+        problem, health, scheme = self._quick, self._health, self.problem.observed
         ill, (least, most) = health.verdict != "healthy", self._headroom()
-        waits = study.tuned and not study.current_is_observed
-        offered, notes = remedies_for(study, self._strict_judge) if ill and remedies else ([], [])
+        offered, notes = remedies_for(self.problem) if ill and remedies else ([], [])
         storms = sorted(map(self._finding, self._recurring), key=_losses, reverse=True)
         return Diagnosis(
             cell_id=self.events.cell_id,
@@ -76,29 +70,33 @@ class Examination:
             reason=self._reason(),
             delivered=health.range,
             measured=health.measured,
-            reports=reports_of(self._demand.observed, study.moves),
-            not_yet_observed=_prediction_of(study.current) if waits and study.current else None,
+            reports=reports_of(self._demand.observed, problem.moves),
+            not_yet_observed=self._not_yet_observed(),
             deadlines=self._deadlines(),
             storms=storms,
             headroom=least,
             headroom_range=(least, most),
-            groups=by_group(judge.whole, scheme) if study.lists.fleet else {},
+            groups=by_group(problem.replays.whole, scheme) if problem.lists.fleet else {},
             remedies=offered,
             notes=notes,
             power_cut=power_cut(
-                study.roster, scheme, judge.whole.cell, boot_spread, study.options.fleet_factor
+                problem.roster, scheme, problem.cell, boot_spread, problem.options.fleet_factor
             ),
-            picture=worst_storm(study, judge, scheme)[0] if ill else None,
+            picture=worst_storm(problem, scheme)[0] if ill else None,
         )
 
     def work_list(self) -> pa.Table | None:
         """A row for each device that had reports due."""
-        counts, study = [each.count for each in self._demand.observed], self.study
-        return work_list(self.events.cell_id, study.roster.ids, counts, study.moves.moved) if counts else None
+        counts, problem = [each.count for each in self._demand.observed], self.problem
+        return (
+            work_list(self.events.cell_id, problem.roster.ids, counts, problem.moves.moved)
+            if counts
+            else None
+        )
 
     def first_fleet(self) -> pa.Table:
         """A row for each known device, with its group, and with ``every`` where that is plain."""
-        (groups, names), roster = self._groups, self.study.roster
+        (groups, names), roster = self._groups, self.problem.roster
         every_ns = np.zeros(len(roster) + 1, np.int64)
         for each in sorted(self._recurring, key=lambda each: len(each.storms)):
             every_ns[each.regulars] = each.every_ns or 0
@@ -116,33 +114,34 @@ class Examination:
 
     @property
     def _demand(self) -> Demand:
-        assert self.study.demand
-        return self.study.demand
+        return self.problem.demand
 
     @cached_property
-    def _strict_judge(self) -> Judge:
-        assert self.study.options.cell
-        return Judge.of(
-            self.study.readings, self.study.options.cell, self.study.options, self.study.wants_margin
-        )
-
-    @cached_property
-    def _judge(self) -> Judge:
-        """One replay is enough where a count gives the verdict, or where it loses nothing worth a second."""
-        judge = self._strict_judge
-        quick = replace(judge, whole=replace(judge.whole, seeds=judge.whole.seeds[:1]))
-        enough = self.study.count or quick.whole(self.study.observed_scheme).range[0] >= (1 + ENOUGH) / 2
-        return quick if enough else judge
+    def _quick(self) -> Problem:
+        """The problem with one replay, if a count gives the verdict or that replay loses next to nothing."""
+        problem, replays = self.problem, self.problem.replays
+        once = replace(replays, whole=replace(replays.whole, seeds=replays.whole.seeds[:1]))
+        enough = problem.count or once.whole(problem.observed).range[0] >= (1 + ENOUGH) / 2
+        return replace(problem, replays=once) if enough else problem
 
     @cached_property
     def _health(self) -> Health:
-        return observed_health(self.study, self._judge)
+        return observed_health(self._quick)
+
+    def _not_yet_observed(self) -> Prediction | None:
+        """What the current version should deliver, if it is a remedy and has no log yet."""
+        if not self.history or self.history[-1][0] <= self.events.times_ns.max():
+            return None
+        version = self.history[-1][1]
+        if not (promised := version.evidence.delivery) or not promised.tuned:
+            return None
+        return Prediction(version=version.version, delivered=promised.range or (promised.delivered,) * 2)
 
     def _reason(self) -> str:
-        health, study, options = self._health, self.study, self.study.options
-        if study.count:
-            return counted_reason(study.count, health.why, self._demand.observed[-1].epoch.version)
-        deadline = "their deadlines" if study.lists.fleet else options.deadline
+        health, problem, options = self._health, self.problem, self.problem.options
+        if problem.count:
+            return counted_reason(problem.count, health.why, self._demand.observed[-1].epoch.version)
+        deadline = "their deadlines" if problem.lists.fleet else options.deadline
         grows = f" in a fleet {options.growth} larger" * (options.fleet_factor > 1)
         text = f"Predicted: {shares_text(health.range)} of wake-ups get through within {deadline}{grows}"
         why = health.why or "its times are taken as wake-ups" * (self._demand.log is None)
@@ -150,7 +149,7 @@ class Examination:
 
     def _deadlines(self) -> list[str]:
         """Those of the devices that report on a schedule, if any does."""
-        roster = self.study.roster
+        roster = self.problem.roster
         deadlines_ns = (
             roster.deadlines_ns[roster.every_ns > 0] if roster.every_ns.any() else roster.deadlines_ns
         )
@@ -158,8 +157,8 @@ class Examination:
 
     def _headroom(self) -> tuple[float, float]:
         """A count overrules the replay on whether the cell copes, and so on which side of 1 this lies."""
-        demand, count = self._demand, self.study.count
-        least, most = headroom_range(self._judge.whole, self.study.observed_scheme)
+        demand, count = self._demand, self.problem.count
+        least, most = headroom_range(self._quick.replays.whole, self.problem.observed)
         if demand.doubts:
             return 1 / FURTHEST, FURTHEST if count else most
         if count and count.congested:
@@ -172,12 +171,12 @@ class Examination:
     def _log(self) -> Log:
         """The events under the latest settings. Reports that a storm lost are added, and marked ``EXTRA``."""
         events, demand = self.events, self._demand
-        epochs = epochs_of(self.history if demand.log else (), self._judge.whole.cell)
+        epochs = epochs_of(self.history if demand.log else (), self.problem.cell)
         marks = np.zeros(len(events.devices), np.uint8) if events.marks is None else events.marks
         rows = marks & SERVED > 0 if demand.log else np.ones(len(marks), np.bool_)
         events = replace(events, marks=marks)
         if (count := demand.count) is None:
-            log = log_of(events, rows, self.study.roster, epochs)
+            log = log_of(events, rows, self.problem.roster, epochs)
             return replace(log, look_closely=demand.looked_closely)
         rows &= events.times_ns >= demand.observed[-1].epoch.since_ns
         in_storms = count.congested or (count.verdict == "unknown" and report_together(count))
@@ -185,12 +184,12 @@ class Examination:
         step_ns = resolution_ns(events.times_ns)
         events = replace(
             events,
-            times_ns=np.append(events.times_ns[rows], count.due.times_ns[lost] // step_ns * step_ns),
+            times_ns=np.append(events.times_ns[rows], count.likely_ns[lost] // step_ns * step_ns),
             devices=np.append(events.devices[rows], count.due.devices[lost]),
             marks=np.append(marks[rows], np.full(np.count_nonzero(lost), SERVED | EXTRA, np.uint8)),
         )
         return log_of(
-            events, np.ones(len(events.devices), np.bool_), self.study.roster, [demand.observed[-1].epoch]
+            events, np.ones(len(events.devices), np.bool_), self.problem.roster, [demand.observed[-1].epoch]
         )
 
     @cached_property
@@ -202,7 +201,7 @@ class Examination:
     @cached_property
     def _groups(self) -> tuple[Ints, list[str]]:
         """Each device's group and the groups' names: the fleet table's, or else those of its storms."""
-        roster = self.study.roster
+        roster = self.problem.roster
         if len(roster.group_names) > 1:
             return roster.groups, roster.group_names
         names = [DEFAULT_GROUP, *(f"storm-{place + 1}" for place in range(len(self._recurring)))]
@@ -214,8 +213,8 @@ class Examination:
         (groups, names), storms = self._groups, recurring.storms
         shares = np.bincount(groups[recurring.devices]) / len(recurring.devices)
         logged, sizes = self._sizes(recurring)
-        growth = self.study.options.fleet_factor
-        if self.study.count:
+        growth = self.problem.options.fleet_factor
+        if self.problem.count:
             delivered = [logged / sizes[1], logged / sizes[0]]
         else:
             delivered = self._delivered_in(recurring)
@@ -250,7 +249,7 @@ class Examination:
 
     def _delivered_in(self, recurring: Recurring) -> list[float]:
         """In each reading. A storm that the window's sample left out is replayed as it was logged."""
-        replays, log = self._judge.whole, self._log
+        replays, log = self._quick.replays.whole, self._log
         early_ns = _LAG_NS + log.step_ns + max(each.longest_wait_ns for each in log.epochs)
         starts, ends = np.array([(each.start_ns - early_ns, each.end_ns) for each in recurring.storms]).T
 
@@ -263,18 +262,11 @@ class Examination:
         parts = [part for part in map(within, replays.readings) if len(part)]
         if not parts:
             traffic = log.accesses(recurring.storms[-1], replays.cell.tick_ns)
-            parts = [grown(traffic, self.study.options.fleet_factor)]
+            parts = [grown(traffic, self.problem.options.fleet_factor)]
         parts = [replace(part, weights=np.ones(len(part))) for part in parts]
         return [
-            figures_of(part, replay(part, self.study.observed_scheme, replays.cell, 0)).delivered
-            for part in parts
+            figures_of(part, replay(part, self.problem.observed, replays.cell, 0)).delivered for part in parts
         ]
-
-
-def _prediction_of(version: Configuration) -> Prediction:
-    promised = version.evidence.delivery
-    assert promised
-    return Prediction(version=version.version, delivered=promised.range or (promised.delivered,) * 2)
 
 
 def _losses(storm: StormFinding) -> tuple[int, int]:

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from corra.count.arrivals import arrivals_of, moves_of
 from corra.count.work_list import work_list
-from corra.decide.measured import reports_of
 from corra.demand.epoch import Epoch
 from corra.demand.observed import Observed, count_by_version
+from corra.demand.reports import reports_of
 from corra.demand.verdict import counted_health, counted_reason
 from corra.diagnosis.findings import Diagnosis
 from corra.estimate.roster import roster_of

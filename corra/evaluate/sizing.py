@@ -10,7 +10,7 @@ from corra.formula.access import all_uniform
 from corra.formula.profile import load_profile, uniform_profile
 from corra.optimize.barring import best_barring
 from corra.optimize.effort import light_effort
-from corra.optimize.search import Problem, search
+from corra.optimize.search import SearchProblem, search
 from corra.support.threads import parallel_map
 
 _MOST_ON_AIR = 64
@@ -28,7 +28,7 @@ class Point(NamedTuple):
     standard_throughput: float
 
 
-def size_cell(problem: Problem, judged: Patterns, achieved: float) -> tuple[list[Point], int]:
+def size_cell(problem: SearchProblem, judged: Patterns, achieved: float) -> tuple[list[Point], int]:
     """The curve, and the least N at which the optimised cell matches standard access at the given N.
 
     Each point is a light search on the problem's data, scored on ``judged``. The point at the given N is

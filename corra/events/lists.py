@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -12,6 +14,7 @@ from corra.events.fleet import Fleet, for_digest
 from corra.events.network import Network, located
 from corra.events.table import Events
 from corra.support.files import sha256
+from corra.support.kernels import Mask
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,23 @@ class Lists:
     def radio(self) -> str | None:
         """The radio that the fleet table gives most devices."""
         return next(iter(self.fleet.radios), None) if self.fleet else None
+
+    def can_take(self, what: Literal["assignable", "delayable"], ids: pa.Array, by_default: bool) -> Mask:
+        """Which devices can take a fixed preamble, or a send delay. The fleet table overrides the list."""
+        listed = getattr(self, what)
+        can = pa.repeat(by_default, len(ids)) if listed is None else pc.is_in(ids, listed)
+        if self.fleet:
+            table = self.fleet.table
+            can = pc.coalesce(table[what].take(pc.index_in(ids, table["device_id"].combine_chunks())), can)
+        return np.asarray(can.to_numpy(zero_copy_only=False))
+
+    @cached_property
+    def assignable_digest(self) -> str | None:
+        """Changes with the devices that can take a fixed preamble; ``None`` if all can."""
+        digests = [] if self.assignable is None else [digest_of_ids(self.assignable)]
+        if self.fleet and len(denied := self.fleet.table.filter(pc.invert(self.fleet.table["assignable"]))):
+            digests.append(digest_of_ids(denied["device_id"].combine_chunks()))
+        return "-".join(digests) or None
 
     def counters_of(self, cell_id: str) -> Counters | None:
         return self.counters.get(cell_id, self.counters.get(ANY_CELL))

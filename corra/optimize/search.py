@@ -35,7 +35,7 @@ class Found(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Problem:
+class SearchProblem:
     """What to search, and within which bounds."""
 
     estimate: Estimate
@@ -98,7 +98,7 @@ class Problem:
 
 
 def search(
-    problem: Problem, effort: Effort, earlier: Ints | None = None, seconds: float | None = None
+    problem: SearchProblem, effort: Effort, earlier: Ints | None = None, seconds: float | None = None
 ) -> Solution | None:
     """The best solution found that keeps the floor and beats standard access on the fitting data, if any.
 
@@ -118,7 +118,7 @@ def search(
     return max(results, key=problem.worth).solution if results else None
 
 
-def _run_for(problem: Problem, effort: Effort, earlier: Ints | None, seconds: float) -> list[Found]:
+def _run_for(problem: SearchProblem, effort: Effort, earlier: Ints | None, seconds: float) -> list[Found]:
     threads, collision_free = thread_count(), problem.load * (1 - _ROUNDING)
     # A token start compiles the kernels, which must not use up the search's time.
     results = [_run(problem, effort.scaled(0.01), earlier, 2)]
@@ -138,7 +138,7 @@ def _run_for(problem: Problem, effort: Effort, earlier: Ints | None, seconds: fl
     return results
 
 
-def _run(problem: Problem, effort: Effort, earlier: Ints | None, index: int) -> Found:
+def _run(problem: SearchProblem, effort: Effort, earlier: Ints | None, index: int) -> Found:
     """One start. When there is something to continue from, the first start only descends from it."""
     options, estimate = problem.options, problem.estimate
     rng = np.random.default_rng([options.seed, index])
@@ -166,7 +166,7 @@ def _run(problem: Problem, effort: Effort, earlier: Ints | None, index: int) -> 
     return max(stages, key=lambda found: (found.fair, problem.worth(found)))
 
 
-def _with_barring(problem: Problem, assignment: Ints) -> Found:
+def _with_barring(problem: SearchProblem, assignment: Ints) -> Found:
     """Give an assignment the best barring factor that keeps the floor, repairing it if that costs less."""
     options, patterns = problem.options, problem.estimate.patterns
     profile = load_profile(patterns, assignment, options.preambles)

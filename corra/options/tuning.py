@@ -199,10 +199,13 @@ class Options(CellOptions):
     @property
     def cell(self) -> Cell | None:
         """The cell to replay; ``None`` if no period is known, or if only first attempts count."""
+        return None if self.plain or self.objective == "throughput" else self.timed_cell
+
+    @property
+    def timed_cell(self) -> Cell | None:
+        """The cell whatever the objective; ``None`` if no period is known."""
         has_period = self.period or self.slot_ns <= LONGEST_PERIOD_NS
-        if self.plain or self.objective == "throughput" or not has_period:
-            return None
-        return self.description.cell._replace(barred_causes=self.bar)
+        return self.description.cell._replace(barred_causes=self.bar) if has_period else None
 
     def with_radio(self, radio: str | None) -> "Options":
         """The options for a cell whose devices have this radio, unless an option describes the cell's.

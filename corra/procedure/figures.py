@@ -130,7 +130,7 @@ class Figures:
 
     def clearly_below(self, other: "Figures", margin: float = NEAR_TIE) -> bool:
         """Whether it delivers less, by more than the margin and than chance."""
-        return other.delivered - self.delivered > max(margin, self._noise(other))
+        return other.delivered - self.delivered > max(margin, self.noise(other))
 
     def _by_replay(self) -> Floats:
         return self.sums[..., _DELIVERED].sum(axis=(0, 2)) / self.sums[..., _WOKE].sum(axis=(0, 2))
@@ -138,7 +138,7 @@ class Figures:
     def _binomial_variance(self) -> float:
         return self.delivered * (1 - self.delivered) / self.samples
 
-    def _noise(self, other: "Figures") -> float:
+    def noise(self, other: "Figures") -> float:
         """Two standard errors of the difference. Few replays can agree by luck, which the binomial bounds."""
         differences = self._by_replay() - other._by_replay()
         widened = differences.var() * (1 + 4 / len(differences))  # A few replays understate their spread.

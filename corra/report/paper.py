@@ -14,8 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from corra.decide.assignments import to_solution
-from corra.decide.decision import first_configuration
-from corra.decide.study import Study
+from corra.decide.gate.study import Study
 from corra.estimate.slots import cut_into_slots
 from corra.evaluate import models
 from corra.evaluate.group_model import group_throughput
@@ -25,6 +24,7 @@ from corra.optimize.baselines import Clustering, lte, standard_access, tie_break
 from corra.optimize.choice import estimate
 from corra.optimize.plain import solve_plain
 from corra.options.tuning import Options
+from corra.publish.outcome import first_configuration
 from corra.support.files import replacing, write_atomically
 
 log = logging.getLogger(__name__)

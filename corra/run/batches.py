@@ -7,12 +7,11 @@ import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from corra.decide.decision import decide
-from corra.decide.inputs import History, study_of
-from corra.decide.study import Study
+from corra.decide.inputs import History, Inputs, inputs_of
 from corra.demand.readings import any_served
 from corra.events.clock_faults import without_strays
 from corra.events.table import Events
+from corra.publish.outcome import decision_for
 from corra.run.plan import Job
 from corra.store.history import on_air
 from corra.store.status import CellStatus
@@ -56,7 +55,7 @@ def estimate_batch(batch: Batch) -> Batch:
 
 def optimise_batch(batch: Batch) -> Batch:
     """Search, gate and decide for each cell."""
-    return _advance(batch, "decided", lambda job, study: decide(study))
+    return _advance(batch, "decided", lambda job, inputs: decision_for(*inputs))
 
 
 def guarded(step: Step, stage: Stage) -> Step:
@@ -80,12 +79,12 @@ def window_of(job: Job, pointer: Pointer) -> tuple[Events, History]:
     return events, on_air(job.store, pointer, first_ns, job.parts[-1].last_ns)
 
 
-def _estimate(job: Job, _: None) -> Study:
+def _estimate(job: Job, _: None) -> Inputs:
     pointer = job.store.pointer(job.cell_id)
     events, history = window_of(job, pointer)
-    study = study_of(events, job.options, job.lists, history, pointer.held)
-    study.estimate  # noqa: B018 (made here, and kept with the study)
-    return study
+    inputs = inputs_of(events, job.options, job.lists, history, pointer.held)
+    inputs.study.estimate  # noqa: B018 (made here, and kept with the study)
+    return inputs
 
 
 def _advance(batch: Batch, done: str, stage: Stage) -> Batch:

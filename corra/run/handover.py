@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import feather
 
-from corra.decide.decision import Decision
 from corra.errors import StoreError
 from corra.events.counters import Counters
 from corra.events.fleet import Fleet
 from corra.events.lists import Lists
 from corra.events.network import Network
 from corra.options.tuning import Options
+from corra.publish.outcome import Decision
 from corra.run.batches import Batch, Step, estimate_batch, optimise_batch
 from corra.run.plan import Job
 from corra.store.records import read_record, write_record

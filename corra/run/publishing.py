@@ -4,9 +4,9 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
-from corra.decide.decision import Decision
 from corra.errors import CorraError
 from corra.export.sync import refusals
+from corra.publish.outcome import Decision
 from corra.run.batches import Batch, guarded
 from corra.run.plan import Job
 from corra.run.settings import Settings

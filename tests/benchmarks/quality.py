@@ -6,8 +6,7 @@ from statistics import geometric_mean
 import numpy as np
 
 from corra.decide.assignments import to_solution
-from corra.decide.decision import first_configuration
-from corra.decide.study import Study
+from corra.decide.gate.study import Study
 from corra.estimate.patterns import activations
 from corra.evaluate.scores import score_solution
 from corra.formula.profile import load_profile
@@ -15,6 +14,7 @@ from corra.formula.successes import ceiling
 from corra.optimize.barring import LEGAL
 from corra.optimize.baselines import baselines
 from corra.options.tuning import Options
+from corra.publish.outcome import first_configuration
 from tests.benchmarks.measuring import SHARED, Table, activity_from, finish
 
 CASES = [  # The last number is the score to reach: a reference search's, on the same split.

@@ -8,11 +8,11 @@ from dwave.samplers import SimulatedAnnealingSampler
 from ortools.sat.python import cp_model
 
 from corra.decide.assignments import to_solution
-from corra.decide.decision import first_configuration
-from corra.decide.study import Study
+from corra.decide.gate.study import Study
 from corra.estimate.moments import moments_to_matrix, pairwise_moments
 from corra.formula.approximation import conflicts
 from corra.options.tuning import Options
+from corra.publish.outcome import first_configuration
 from corra.support.threads import parallel_map, thread_count
 from tests.benchmarks.measuring import SHARED, Table, activity_from, finish
 

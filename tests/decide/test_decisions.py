@@ -9,10 +9,10 @@ import pytest
 
 import corra
 from corra import models
-from corra.decide.decision import decide
-from corra.decide.study import Study
+from corra.decide.gate.study import Study
 from corra.optimize.barring import LEGAL
 from corra.options.tuning import Options
+from corra.publish.outcome import decision_for
 from tests.cells import activity_of, window
 from tests.truth import SCENARIOS, best_standard, outcomes, true_throughput
 
@@ -20,7 +20,7 @@ QUICK = {"preambles": 15, "skip_sizing": True, "starts": 2, "objective": "throug
 
 
 def next_decision(current, *traces, **options):
-    return decide(Study(activity_of(*traces), Options(**QUICK | options), current=current))
+    return decision_for(Study(activity_of(*traces), Options(**QUICK | options), current=current))
 
 
 @pytest.fixture(scope="module", params=["1", "2"])

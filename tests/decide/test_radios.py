@@ -36,11 +36,11 @@ def test_steady_meters_get_exact_delays_and_preambles_that_save_battery(tmp_path
 
 
 def test_delays_for_growth_hold_a_larger_fleet(tmp_path):
-    larger = utility(1050, 2, steady=0, levels=(0.85, 0.12, 0.03), deadline="300s", options=NB_IOT)
-    cell = utility(700, 2, steady=0, storms=12, levels=(0.85, 0.12, 0.03), deadline="300s", options=NB_IOT)
+    larger = utility(1050, 2, steady=0, deadline="300s", options=NB_IOT)
+    cell = utility(200, 2, steady=0, storms=12, deadline="300s", options=NB_IOT)
     shares = []
-    for growth in ("0%", "50%"):
-        found, _ = tuned(cell, tmp_path, barring_only=True, growth=growth)
+    for growth in ("0%", "425%"):
+        found, _ = tuned(cell, tmp_path, barring_only=True, growth=growth, common_wait=True)
         delays = dict.fromkeys(larger.fleet["device_id"][:1050], max(found.send_delays.values()))
         shares.append(
             larger.live(tmp_path, found.model_copy(update={"send_delays": delays}))["all"].delivered

@@ -2,7 +2,7 @@
 
 import pytest
 
-from corra.decide.rules import Action, Findings, Replayed, settings_verdict, verdict
+from corra.decide.gate.rules import Action, Findings, ruling
 from corra.evaluate.gate import Comparison
 
 ABOVE, UNCLEAR, BELOW = (Comparison(1 + gain, 1, gain - 0.05, gain + 0.05) for gain in (0.2, 0.01, -0.2))
@@ -35,35 +35,5 @@ SMALL = Comparison(1.03, 1, 0.01, 0.05)
     ],
 )
 def test_the_table(findings, action, reason):
-    assert verdict(findings).action is action
-    assert reason in verdict(findings).reason
-
-
-BETTER = {"better_lately": True, "better_overall": True}
-
-
-@pytest.mark.parametrize(
-    ("found", "action", "reason"),
-    [
-        (Replayed(False), Action.PUBLISH, ""),
-        (Replayed(True), Action.KEEP, "no other settings are clearly better"),
-        (Replayed(True, better_lately=True), Action.PUBLISH, "clearly better"),
-        (Replayed(True, better_overall=True), Action.PUBLISH, "clearly better"),
-        (Replayed(True, needless=True, **BETTER), Action.KEEP, "the current settings fall short"),
-        (Replayed(True, needless=True, current_harms=True), Action.PUBLISH, "below the untouched"),
-        (Replayed(True, looser=True, better_lately=True), Action.KEEP, "no other"),
-        (Replayed(True, looser=True, better_overall=True), Action.KEEP, "no other"),
-        (Replayed(True, looser=True, **BETTER), Action.PUBLISH, "clearly better"),
-        (Replayed(True, looser=True, has_room=False, **BETTER), Action.KEEP, "no room"),
-        (Replayed(True, looser=True, has_room=False, calm=True), Action.KEEP, "no room"),
-        (Replayed(True, looser=True, calm=True), Action.PUBLISH, "no longer needs tuning"),
-        (
-            Replayed(True, current_harms=True, looser=True, has_room=False),
-            Action.PUBLISH,
-            "below the untouched",
-        ),
-    ],
-)
-def test_the_table_for_settings(found, action, reason):
-    assert settings_verdict(found).action is action
-    assert reason in settings_verdict(found).reason
+    assert ruling(findings).action is action
+    assert reason in ruling(findings).reason

@@ -128,7 +128,7 @@ def test_counters_that_cannot_be_right_are_left_out(shift_s, preambles, notice):
     log = log_of(models.beta_arrivals(500))
     start = log.times_ns[:1] + shift_s * SECOND
     demand = estimated(log, counters=Counters(start, start + 900 * SECOND, np.array([preambles])))
-    assert (sizes(demand), demand.counted) == (sizes(estimated(log)), False)
+    assert (sizes(demand), demand.has_counters) == (sizes(estimated(log)), False)
     assert notice in demand.notices[0]
 
 

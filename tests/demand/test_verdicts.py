@@ -43,6 +43,13 @@ def test_a_calm_cell_with_a_few_silent_meters_is_healthy(tmp_path, evidence):
     assert (found.evidence.delivery.verdict, found.tuned, found.barring_factor) == ("healthy", False, 1)
 
 
+def test_a_storm_that_hides_most_of_one_group_is_not_taken_for_dead_meters(tmp_path):
+    cell = utility(2000, 0.1).beside(utility(3000, 6, shape="flat"), later_s=-15)
+    cell.live(tmp_path)
+    [found] = corra.count_reports(tmp_path / "log.parquet", fleet=tmp_path / "fleet.csv").itertuples()
+    assert (found.verdict, found.silent, found.weak) == ("losing", 0, 0)
+
+
 def test_storms_that_log_alike_are_told_apart_by_the_groups_that_make_them(tmp_path):
     cell = utility(900, 0.3, storms=8, options=SMALL).beside(utility(1400, 0.3, storms=8, seed=1), each=4)
     truth, found = from_log(cell, tmp_path, "fleet", barring_only=True, tune="backoff", max_delay="1s")
@@ -57,12 +64,12 @@ def test_reports_at_the_faint_ends_of_a_storm_are_not_missing(tmp_path):
         assert (truth > 0.995, found.evidence.delivery.verdict) == (True, "healthy")
 
 
-def test_a_stale_register_does_not_make_a_calm_cell_losing(tmp_path):
+def test_a_stale_register_leaves_a_calm_cell_healthy(tmp_path):
     cell = utility(1500, 3)
     gone = cell.wake_ups["device_id"].str.fullmatch(r"meter-\d*0")
     _, found = from_log(replace(cell, wake_ups=cell.wake_ups[~gone]), tmp_path, "fleet", barring_only=True)
     delivery = found.evidence.delivery
-    assert (delivery.verdict, delivery.untouched_range[1], found.barring_factor) == ("unknown", 1, 1)
+    assert (delivery.verdict, delivery.untouched_range[1], found.barring_factor) == ("healthy", 1, 1)
 
 
 def test_a_rota_is_unknown_until_counters_settle_it_and_is_never_barred(tmp_path):

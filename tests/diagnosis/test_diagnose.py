@@ -25,7 +25,8 @@ def site(tmp_path_factory):
     logs = []
     for name, cell in (("calm", CALM), ("choked", CHOKED)):
         cell.live(folder)
-        logs.append(pd.read_parquet(folder / "log.parquet").assign(cell_id=name))
+        log = pd.read_parquet(folder / "log.parquet").assign(cell_id=name)
+        logs.append(log.assign(device_id=log["device_id"] + "c" * (name == "calm")))
     pd.concat(logs).to_parquet(folder / "both.parquet")
     CHOKED.fleet.assign(cell_id="choked").to_csv(folder / "fleet.csv", index=False)
     return folder
@@ -82,7 +83,7 @@ def test_a_first_fleet_table_is_written_and_can_be_read(site, cli, tmp_path):
     assert "may have been edited" in cli(*command, "--write-fleet", tmp_path / "fleet.csv").err
 
 
-def test_a_store_is_diagnosed_under_what_is_on_air_and_stays_as_it_is(tmp_path):
+def test_a_store_is_diagnosed_without_prefect_and_stays_as_it_is(tmp_path):
     store, options = tmp_path / "store", SMALL | {"fleet": tmp_path / "fleet.csv", "barring_only": True}
     CHOKED.live(tmp_path)
     run_stages(store, tmp_path / "log.parquet", options=options)
@@ -92,7 +93,7 @@ def test_a_store_is_diagnosed_under_what_is_on_air_and_stays_as_it_is(tmp_path):
     )
     command = [sys.executable, "-c", code, "diagnose", "--store", store, "--json"]
     [cell] = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
-    assert (cell["delivered"][0] > 0.99, cell["storms"][0]["every"], contents(store)) == (
+    assert (cell["not_yet_observed"]["delivered"][0] > 0.99, cell["storms"][0]["every"], contents(store)) == (
         True,
         "15min",
         before,

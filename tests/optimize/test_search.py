@@ -20,7 +20,7 @@ from corra.optimize.continuity import match_labels, moved
 from corra.optimize.effort import full_effort
 from corra.optimize.floor import Floor, book_move, parties
 from corra.optimize.moves import unanchored
-from corra.optimize.search import Problem, search
+from corra.optimize.search import SearchProblem, search
 from corra.optimize.tabu import tabu_search
 from corra.options.tuning import Options
 from tests import naive
@@ -30,7 +30,9 @@ from tests.cells import factors, tiny, tiny_cells
 def solve(patterns, assignable=None, **given):
     options, devices = Options(**given), patterns.devices
     assignable = np.ones(devices, bool) if assignable is None else assignable
-    problem = Problem(estimate(patterns, options, ""), options, assignable, all_uniform(devices), devices)
+    problem = SearchProblem(
+        estimate(patterns, options, ""), options, assignable, all_uniform(devices), devices
+    )
     return problem, search(problem, full_effort(problem.estimate, options.preambles, None))
 
 

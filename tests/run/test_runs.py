@@ -11,7 +11,6 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from corra import models
-from corra.decide import rules
 from corra.evaluate.models import START
 from corra.run import batches
 from corra.run.plan import batched, plan_jobs
@@ -51,7 +50,7 @@ def test_the_same_records_under_another_name_change_nothing(store, tmp_path):
 
 
 @pytest.mark.parametrize("data", ["wake-ups", "log"])
-def test_deciding_again_on_the_same_data_changes_nothing(tmp_path, monkeypatch, data):
+def test_deciding_again_on_the_same_data_changes_nothing(tmp_path, caplog, data):
     if data == "log":
         cell = utility(1400, 0.3, options={"preambles": 16, "grants": 5})
         cell.live(tmp_path)
@@ -59,9 +58,15 @@ def test_deciding_again_on_the_same_data_changes_nothing(tmp_path, monkeypatch, 
     else:
         source, options = saved(tmp_path / "t.parquet", window(0, slots=500)), QUICK
     run_stages(tmp_path / "store", source, options=options)
-    monkeypatch.setattr(rules, "better_lately", lambda *_: pytest.fail("it searched again"))
+    caplog.clear()
+    caplog.set_level("INFO", "corra")
     (tmp_path / "store/status.json").unlink()
     assert decisions(run_stages(tmp_path / "store", options=options)) == {"default": ("kept", 1)}
+    assert ("decided" in caplog.text, "tuning" in caplog.text, "searching" in caplog.text) == (
+        True,
+        False,
+        False,
+    )
 
 
 def test_a_new_fleet_table_is_a_new_demand(tmp_path):

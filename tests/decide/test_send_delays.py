@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from corra.decide.remedies.delay_plans import _place
 from corra.estimate.patterns import offsets
-from corra.optimize.send_delays import _place
 from tests import naive
 
 

@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from corra.decide.gate.study import Study
 from corra.estimate.slots import Activity
 from corra.evaluate.gate import Comparison
 from corra.evaluate.sizing import size_cell
@@ -12,7 +13,7 @@ from corra.formula.profile import load_profile, uniform_profile
 from corra.formula.successes import ceiling
 from corra.optimize.barring import best_barring
 from corra.optimize.floor import Floor
-from corra.optimize.search import Problem
+from corra.optimize.search import SearchProblem
 from corra.options.tuning import Options
 from corra.store.configuration import Evidence, Sizing, SizingPoint, Window
 from corra.support.durations import to_datetime
@@ -70,9 +71,9 @@ def with_worst_device(evidence: Evidence, floor: Floor, solution: Solution) -> E
     return evidence.model_copy(update={"worst_device_ratio": worst if np.isfinite(worst) else None})
 
 
-def with_sizing(evidence: Evidence, problem: Problem, judged: Activity) -> Evidence:
+def with_sizing(study: Study, evidence: Evidence, problem: SearchProblem, judged: Activity) -> Evidence:
     """Add throughput against the number of preambles, unless that is turned off."""
-    if problem.options.skip_sizing:
+    if study.options.skip_sizing or not study.sizing:
         return evidence
     log.info("cell %r: sizing", judged.cell_id)
     points, least = size_cell(problem, judged.patterns, evidence.throughput)

@@ -11,10 +11,10 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
+from corra.decide.remedies.tuner import Plans
 from corra.estimate.places import Places, places_in_storms
 from corra.estimate.roster import Roster
 from corra.estimate.traffic import Traffic
-from corra.optimize.cell_settings import Plans
 from corra.options.tuning import Options
 from corra.radio.cell import Cell
 from corra.support.durations import DAY_NS, to_ns
@@ -55,13 +55,13 @@ class Planner:
     times_known: bool = True
     """False if the traffic tells who wakes in a storm, but hardly when."""
 
-    def none(self) -> Plans:
+    def none(self) -> Ints | None:
         """No delays, or as few as the cap allows."""
-        return self._plans([lambda: None])
+        return self._capped(lambda: None)
 
-    def unchanged(self) -> Plans:
+    def unchanged(self) -> Ints | None:
         """The current delays, as far as the options allow them."""
-        return self._plans([self._kept.copy])
+        return self._capped(self._kept.copy)
 
     def common(self, among: Mask | bool = True) -> Plans:
         """One random wait for all, from narrow to wide."""
@@ -71,12 +71,12 @@ class Planner:
         """A range for each device. ``anchored`` ones keep their current range while it is under the level.
 
         Where places in a storm do not repeat, a narrow range means nothing: all in crowds share a wide one.
+        If that is everyone, it is the common wait, and there are no plans.
         """
         if not self.times_known or self._place_spread_ns > max(self._step_ns, self.options.deadline_ns / 10):
             listed = self.traffic.roster.column("delayable", False)[:-1] & (not self.times_known)
-            return self.common(
-                listed | (self._usual_crowd > max(self._crowd_that_counts, self._crowds.max() / 20))
-            )
+            among = listed | (self._usual_crowd > max(self._crowd_that_counts, self._crowds.max() / 20))
+            return [] if among[self.delayable].all() else self.common(among)
         return self._plans([partial(self._learned, level, anchored) for level in _LEVELS])
 
     @property

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from corra import models
+from corra.decide.remedies.tuner import Tuner
 from corra.estimate.roster import Roster
 from corra.estimate.traffic import traffic_of
 from corra.optimize.barring import LEGAL
-from corra.optimize.cell_settings import Tuner
 from corra.options.tuning import Options
 from corra.procedure.figures import Replays
 from corra.procedure.replay import Scheme
@@ -30,5 +30,5 @@ def test_the_search_comes_within_a_point_of_the_whole_grid(devices, radio, colli
     best = max(
         each.delivered for each in replays.all([Scheme(CellSettings(*each, timer_ns)) for each in grid])
     )
-    found = Tuner(replays, np.ones(1, np.bool_), options).tune(None)
+    found = Tuner(replays, np.ones(1, np.bool_), options, options.tune).tune(None)
     assert replays(found.scheme).delivered > best - 0.01

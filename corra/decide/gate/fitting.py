@@ -5,12 +5,12 @@ import logging
 import numpy as np
 
 from corra.decide.assignments import to_array
-from corra.decide.study import Study
+from corra.decide.gate.study import Study
 from corra.formula.access import UNIFORM, Solution, all_uniform
 from corra.optimize.choice import Estimate
 from corra.optimize.continuity import match_labels
 from corra.optimize.effort import full_effort
-from corra.optimize.search import Problem, search
+from corra.optimize.search import SearchProblem, search
 from corra.store.configuration import Configuration
 from corra.support.durations import SECOND_NS, to_ns
 from corra.support.kernels import Ints
@@ -21,18 +21,20 @@ log = logging.getLogger(__name__)
 
 def problem_of(
     study: Study, estimate: Estimate, anchor: Configuration | None, caution: float = 1.0
-) -> Problem:
+) -> SearchProblem:
     """The search problem, in which devices stay on their preambles in ``anchor`` unless moving pays."""
     options, ids = study.options, study.activity.device_ids
     if anchor is None:
-        return Problem(estimate, options, study.assignable, all_uniform(len(ids)), len(ids))
+        return SearchProblem(estimate, options, study.assignable, all_uniform(len(ids)), len(ids))
     preambles = np.where(study.assignable, to_array(anchor.assignment, ids), UNIFORM).astype(np.int32)
-    return Problem(
+    return SearchProblem(
         estimate, options, study.assignable, preambles, options.move_cap(len(anchor.assignment)), caution
     )
 
 
-def fit(study: Study, problem: Problem, time_share: float, earlier: Ints | None = None) -> Solution | None:
+def fit(
+    study: Study, problem: SearchProblem, time_share: float, earlier: Ints | None = None
+) -> Solution | None:
     """Search at full effort, or for this share of the time limit."""
     options, estimate = study.options, problem.estimate
     log.info("cell %r: searching with Algorithm %s", study.activity.cell_id, estimate.algorithm)
@@ -45,7 +47,7 @@ def fit(study: Study, problem: Problem, time_share: float, earlier: Ints | None 
     return found
 
 
-def leaves_cores_idle(problem: Problem) -> bool:
+def leaves_cores_idle(problem: SearchProblem) -> bool:
     """Whether the search has a single start, as in the largest cells."""
     options = problem.options
     return (
@@ -54,7 +56,7 @@ def leaves_cores_idle(problem: Problem) -> bool:
     )
 
 
-def why_nothing_found(problem: Problem) -> str:
+def why_nothing_found(problem: SearchProblem) -> str:
     """Why a search gave no solution."""
     options = problem.options
     if not len(problem.assignable):

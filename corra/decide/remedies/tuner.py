@@ -4,7 +4,7 @@ A coarse scan on the busiest segment finds the region, and a climb on a sample o
 Barring alone limits what a candidate can deliver and how soon, which rules most out without a replay.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -75,8 +75,10 @@ class Tuner:
     replays: Replays
     wanted: Mask
     options: Options
-    shortfall: Callable[[Mask, Figures, Callable[[], Figures]], float] = lambda *_: 0.0
-    """From the protected groups, a candidate's figures and the untouched cell's: how much harm it does."""
+    settings: Collection[str]
+    """Those that it may change: any of barring, backoff and timer."""
+    harm: Callable[[Figures, Figures], float] = lambda *_: 0.0
+    """From a candidate's figures and the untouched cell's, how much harm it does."""
 
     def tune(
         self, assignment: Ints | None, plans: Plans = (lambda: None,), start: Point | None = None
@@ -112,9 +114,8 @@ class Tuner:
     ) -> bool:
         """Replay the new points that could lead, and say whether there was one."""
         new = [each for each in dict.fromkeys(points) if each not in tried and self._could_lead(each, tried)]
-        protected = replays.readings[0].roster.protected
         for point, figures in zip(new, replays.all([scheme(each) for each in new]), strict=True):
-            harm = self.shortfall(protected, figures, lambda: replays.untouched)
+            harm = self.harm(figures, replays.untouched)
             tried[point] = _Score(figures.lowest_delivered - _PENALTY * harm, figures.mean_delay_s)
         return bool(new)
 
@@ -154,7 +155,7 @@ class Tuner:
 
     @cached_property
     def _axes(self) -> tuple[list[float], list[int], list[int], list[int | None]]:
-        tune, radio, own = self.options.tune, self.options.radio, self.replays.cell.own
+        tune, radio, own = self.settings, self.options.radio, self.replays.cell.own
         times = [seconds * SECOND_NS for seconds in BARRING_TIMES_S]
         # Past the first whose shortest wait misses the deadline, a longer time only adds delay.
         times = times[: 1 + sum(0.7 * each <= self._deadline_ns for each in times)]

@@ -1,14 +1,12 @@
-"""What a version should deliver, and whether the traffic that came after it agrees."""
+"""What a version should deliver, beside the untouched cell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from corra.decide import delay_trial
-from corra.decide.candidates import Candidate
-from corra.decide.holdout import Judge
-from corra.decide.measured import shortfall_of
-from corra.decide.study import Study
+from corra.decide.candidate import Candidate, Source
+from corra.decide.decision import best_of
+from corra.decide.problem import Problem
 from corra.demand.verdict import Health, counted_health, health_of, range_of
 from corra.estimate.segments import LEAD_IN
 from corra.estimate.traffic import busiest
@@ -17,86 +15,85 @@ from corra.procedure.figures import Figures, Replays, delays_s
 from corra.procedure.headroom import headroom_range
 from corra.procedure.replay import GAVE_UP, Scheme, replay
 from corra.store.configuration import Access, Delivery, GroupDelivery, Storm
-from corra.store.status import Check
 from corra.support.durations import SECOND_NS, to_datetime, to_text
 from corra.support.kernels import Longs
 from corra.support.wording import share_text
 
 _STEPS_PER_STORM, _STEPS_BEFORE, _STEPS = 25, 4, 60
 _NEARLY_ALL = 0.97
-_PEAKS_PART = 0.2
-_DELIVERED_PARTS = 0.05
 _NOTABLE_COST = 0.01
-_BUSY = 0.25
-"""Below this share of its capacity, an untuned cell's log may differ from the last without a warning."""
 
 
-def delivery_of(study: Study, judge: Judge, candidate: Candidate, tuned: bool) -> Delivery:
+def delivery_of(
+    problem: Problem, candidate: Candidate, tuned: bool, pool: Sequence[Candidate] = ()
+) -> Delivery:
     """The evidence for a scheme, from the held-out storms if it was not tuned on them."""
-    assert study.demand
-    scheme, figures = candidate.scheme, judge.lately if candidate.held_out else judge.whole
-    others = {"without_delays": candidate.without_delays, "common_wait": candidate.common_wait}
-    others["half_uptake"] = None if scheme.delays_ms is None else scheme.taken_by(0.5)
-    storm, served = worst_storm(study, judge, scheme) if tuned else (None, judge.likeliest.ticks)
-    health, untouched = _untouched_health(study, judge, figures), _access(figures(judge.untouched))
+    scheme, figures = (
+        candidate.scheme,
+        problem.replays.latest if candidate.held_out else problem.replays.whole,
+    )
+    others = {} if scheme.delays_ms is None else {"half_uptake": scheme.taken_by(0.5)}
+    if candidate.new_delays and (common := [each for each in pool if each.source is Source.COMMON_WAIT]):
+        others["without_delays"] = best_of(problem, [each for each in pool if not each.new_delays]).scheme
+        others["common_wait"] = common[-1].scheme
+    storm, served = worst_storm(problem, scheme) if tuned else (None, problem.replays.likeliest.ticks)
+    health, untouched = _untouched_health(problem, figures), _access(figures(problem.untouched))
     untouched = untouched.model_copy(update={"delivered": float(np.clip(untouched.delivered, *health.range))})
     return Delivery(
         **dict(_access(figures(scheme))),
         **{f"untouched_{name}": value for name, value in untouched},
-        **{name: _access(figures(other)) for name, other in others.items() if other},
+        **{name: _access(figures(other)) for name, other in others.items()},
         verdict=health.verdict,
         verdict_reason=health.why,
-        range=range_of(study.demand, figures(scheme), judge.whole(scheme)),
+        range=range_of(problem.demand, figures(scheme), problem.replays.whole(scheme)),
         untouched_range=health.range,
-        groups=by_group(judge.whole, scheme) if tuned or study.lists.fleet else {},
+        groups=by_group(problem.replays.whole, scheme) if tuned or problem.lists.fleet else {},
         interval=figures(scheme).readings[0].interval,
         held_out=candidate.held_out,
-        deadline=study.options.deadline,
+        deadline=problem.options.deadline,
         tuned=tuned,
-        estimated=study.demand.log is not None,
-        peak_served=_peak(judge, served),
+        estimated=problem.demand.log is not None,
+        peak_served=peak_of(problem, served),
         storm=storm,
         untouched_measured=health.measured,
-        downlink_load=round(judge.whole(scheme).downlink_load, 3) or None,
-        margin=headroom_range(judge.whole, scheme)
-        if scheme.delays_ms is not None and not study.demand.doubts
+        downlink_load=round(problem.replays.whole(scheme).downlink_load, 3) or None,
+        margin=headroom_range(problem.replays.whole, scheme)
+        if scheme.delays_ms is not None and not problem.demand.doubts
         else None,
-        trial="running" if candidate.trial else "failed" if delay_trial.has_failed(study) else None,
+        trial="running" if candidate.source is Source.TRIAL else "failed" if problem.trial_failed else None,
     )
 
 
-def observed_health(study: Study, judge: Judge) -> Health:
+def observed_health(problem: Problem) -> Health:
     """The cell's verdict under the settings that its latest events came under.
 
     Without a count, the latest storms count too unless the whole window is plainly healthy.
     """
-    assert study.demand
-    if study.count:
-        return counted_health(study.count)
-    scheme = study.observed_scheme
-    health = health_of(study.demand, judge.whole(scheme))
+    if problem.count:
+        return counted_health(problem.count)
+    scheme = problem.observed
+    health = health_of(problem.demand, problem.replays.whole(scheme))
     return (
         health
         if health.verdict == "healthy"
-        else health_of(study.demand, judge.whole(scheme), judge.lately(scheme))
+        else health_of(problem.demand, problem.replays.whole(scheme), problem.replays.latest(scheme))
     )
 
 
-def _untouched_health(study: Study, judge: Judge, figures: Callable[[Scheme], Figures]) -> Health:
+def _untouched_health(problem: Problem, figures: Callable[[Scheme], Figures]) -> Health:
     """From the latest count of the untouched cell, or from the version once that has left the window."""
-    assert study.demand
-    promised = study.current and study.current.evidence.delivery
-    if study.count and (counts := [each.count for each in study.demand.observed if each.epoch.untouched]):
+    promised = problem.current and problem.current.version.evidence.delivery
+    if problem.count and (counts := [each.count for each in problem.demand.observed if each.epoch.untouched]):
         return counted_health(counts[-1])
     if (
-        study.count
+        problem.count
         and promised
         and promised.untouched_measured
         and promised.verdict
         and promised.untouched_range
     ):
         return Health(promised.verdict, promised.untouched_range, promised.verdict_reason, measured=True)
-    return health_of(study.demand, judge.whole.untouched, figures(judge.untouched))
+    return health_of(problem.demand, problem.replays.whole.untouched, figures(problem.untouched))
 
 
 def by_group(replays: Replays, scheme: Scheme) -> dict[str, GroupDelivery]:
@@ -149,60 +146,14 @@ def in_words(delivery: Delivery) -> str:
     )
 
 
-def checked(study: Study, judge: Judge, on_air: Scheme) -> Check | None:
-    """The current version's promise beside the traffic that came under it, if any has."""
-    assert study.demand and study.current
-    promised, log, traffic = study.current.evidence.delivery, study.demand.log, judge.likeliest
-    if study.count and promised and study.current_is_observed:
-        return _counted_check(study, promised)
-    since = -(-study.on_air_since_ns // traffic.tick_ns)
-    fresh = (judge.segments.stops > since) & (judge.segments.sizes > 0)
-    if promised is None or not fresh.any() or (log and log.ticks[-1] < since):
-        return None
-    figures = judge.whole(on_air).within(fresh)
-    delivered, (low, _) = figures.readings[0].delivered, promised.range or (promised.delivered, 1)
-    logged = _peak(judge, log.ticks[log.ticks >= since]) if log else None
-    parted = low - figures.range[1] > _DELIVERED_PARTS
-    # One of several readings' peaks was no prediction.
-    if logged is not None and promised.verdict != "unknown":
-        higher = max(logged, promised.peak_served)
-        room = judge.whole.cell.capacity * traffic.in_ticks(judge.likeliest.roster.deadline_ns)
-        notable = promised.tuned or higher > _BUSY * room
-        parted |= notable and abs(logged - promised.peak_served) > _PEAKS_PART * higher
-    return Check(
-        version=study.current.version,
-        predicted_delivered=promised.delivered,
-        delivered=delivered,
-        range=range_of(study.demand, figures),
-        predicted_peak=promised.peak_served,
-        logged_peak=logged,
-        parted=parted,
-    )
-
-
-def _counted_check(study: Study, promised: Delivery) -> Check:
-    assert study.demand and study.current
-    observed = study.demand.observed
-    health, reason = counted_health(observed[-1].count), shortfall_of(observed[-1], observed[0].count)
-    return Check(
-        version=study.current.version,
-        predicted_delivered=promised.delivered,
-        delivered=health.range[0],
-        range=health.range,
-        predicted_peak=promised.peak_served,
-        logged_peak=None,
-        parted=reason is not None,
-        measured=True,
-        reason=reason,
-    )
-
-
 def _access(figures: Figures) -> Access:
     return Access(**{name: round(getattr(figures.readings[0], name), 6) for name in Access.model_fields})
 
 
-def _peak(judge: Judge, ticks: Longs) -> int:
-    return _most_within(ticks, judge.likeliest.in_ticks(judge.likeliest.roster.deadline_ns))
+def peak_of(problem: Problem, ticks: Longs) -> int:
+    return _most_within(
+        ticks, problem.replays.likeliest.in_ticks(problem.replays.likeliest.roster.deadline_ns)
+    )
 
 
 def _most_within(ticks: Longs, length: int) -> int:
@@ -210,11 +161,10 @@ def _most_within(ticks: Longs, length: int) -> int:
     return span.stop - span.start
 
 
-def worst_storm(study: Study, judge: Judge, scheme: Scheme) -> tuple[Storm, Longs]:
+def worst_storm(problem: Problem, scheme: Scheme) -> tuple[Storm, Longs]:
     """The picture of the busiest deadline, and the sorted ticks in which the scheme serves it."""
-    assert study.demand
-    replays, log = judge.whole, study.demand.log
-    traffic, deadline = judge.likeliest, judge.likeliest.horizon
+    replays, log = problem.replays.whole, problem.demand.log
+    traffic, deadline = problem.replays.likeliest, problem.replays.likeliest.horizon
     start = int(traffic.ticks[traffic.busiest().start])
     near = np.searchsorted(
         traffic.ticks, [start - LEAD_IN * deadline, start + _STEPS * deadline // _STEPS_PER_STORM]
@@ -243,7 +193,7 @@ def worst_storm(study: Study, judge: Judge, scheme: Scheme) -> tuple[Storm, Long
         step=to_text(step * traffic.tick_ns),
         demand=rates(around.ticks),
         served=rates(after),
-        untouched_served=rates(served(judge.untouched)),
+        untouched_served=rates(served(problem.untouched)),
         logged=rates(log.ticks) if log else None,
     )
     return storm, after

@@ -3,12 +3,12 @@
 import logging
 from dataclasses import dataclass, replace
 
-from corra.decide.fitting import fit, problem_of, why_nothing_found
-from corra.decide.rules import Action, verdict
-from corra.decide.silent import preambles_told
-from corra.decide.study import Study
-from corra.decide.throughput import measured, with_sizing, with_worst_device
-from corra.decide.trial import BARRING_ONLY, against_standard, refit, since_published, try_assignment
+from corra.decide.absent import preambles_told
+from corra.decide.gate.evidence import measured, with_sizing, with_worst_device
+from corra.decide.gate.fitting import fit, problem_of, why_nothing_found
+from corra.decide.gate.rules import Action, ruling
+from corra.decide.gate.study import Study
+from corra.decide.gate.trial import BARRING_ONLY, against_standard, refit, since_published, try_assignment
 from corra.evaluate.gate import MIN_CONTENDED, Comparison, contended
 from corra.formula.access import Solution
 from corra.formula.profile import uniform_profile
@@ -22,8 +22,8 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Offer:
-    """What this objective would have the cell do. With no ``solution``, it would keep the current version."""
+class Proposal:
+    """What the paper's objective would have the cell do. No ``solution`` keeps the current version."""
 
     reason: str
     solution: Solution | None = None
@@ -33,42 +33,57 @@ class Offer:
     since_published: Comparison | None = None
     barring_gain: str = ""
     """What its barring factor gains, to be said only if the cell is given that factor."""
+    kept: Solution | None = None
+    """The current version's preambles, if there is no ``solution``."""
+
+    @property
+    def outcome(self) -> Solution:
+        """What the devices would then do."""
+        outcome = self.solution or self.kept
+        assert outcome
+        return outcome
 
 
-def offer_for(study: Study) -> Offer:
+def propose(study: Study) -> Proposal:
     """Search, and put the result through the gate."""
-    offer = replace(_offer(study), estimate=study.estimate)
+    proposal = replace(_proposal(study), estimate=study.estimate)
+    if study.current and not proposal.solution:
+        proposal = replace(proposal, kept=study.solution_for_one_attempt)
     if study.current and study.current.tuned:  # Its own barring factor is not the one that it competes with.
         since = since_published(study, study.solution_on_air) if study.current.assignment else None
-        return replace(offer, since_published=since)
-    return offer
+        return replace(proposal, since_published=since)
+    return proposal
 
 
-def _offer(study: Study) -> Offer:
+def _proposal(study: Study) -> Proposal:
     if study.lists.assignable is not None and len(study.assignable) and not study.assignable.any():
         log.warning("cell %r: none of its devices is in the list of assignable ones", study.activity.cell_id)
     if study.unchanged and not study.held:
-        return Offer("the input has not changed since the current version was made")
+        return Proposal("the input has not changed since the current version was made")
     since = since_published(study, study.to_beat)
     if study.held:
         warning = f"; it has fallen to {since}" if since and since.clearly_worse else ""
         if warning:
             log.warning("cell %r: held at a version that has fallen to %s", study.activity.cell_id, since)
-        return Offer(f"a rollback holds this version until `corra release`{warning}", since_published=since)
-    offer = _gated(study, since) if study.gated else _ungated(study)
-    if offer.solution and study.changed_options:
-        offer = replace(offer, reason=f"options changed ({', '.join(study.changed_options)}); {offer.reason}")
-    if offer.solution and study.to_beat and study.comparable:
-        told, _ = preambles_told(study, offer.solution.assignment)
-        if (offer.solution.barring_factor, told) == (
+        return Proposal(
+            f"a rollback holds this version until `corra release`{warning}", since_published=since
+        )
+    proposal = _gated(study, since) if study.gated else _ungated(study)
+    if proposal.solution and study.changed_options:
+        proposal = replace(
+            proposal, reason=f"options changed ({', '.join(study.changed_options)}); {proposal.reason}"
+        )
+    if proposal.solution and study.to_beat and study.comparable:
+        told, _ = preambles_told(study, proposal.solution.assignment, study.activity.device_ids)
+        if (proposal.solution.barring_factor, told) == (
             study.to_beat.barring_factor,
             study.comparable.assignment,
         ):
-            offer = Offer("the result is the same as the current version")
-    return replace(offer, since_published=since)
+            proposal = Proposal("the result is the same as the current version")
+    return replace(proposal, since_published=since)
 
 
-def _ungated(study: Study) -> Offer:
+def _ungated(study: Study) -> Proposal:
     options, activity = study.options, study.activity
     if study.estimate is None:
         return _standard(study, BARRING_ONLY)
@@ -84,22 +99,22 @@ def _ungated(study: Study) -> Offer:
             log.warning("cell %r: --plain ends below standard access; do not put it on air", activity.cell_id)
     else:
         reason = f"{evidence.gain:+z.1%} over standard access on the fitting data; the gate is off"
-        evidence = with_sizing(evidence, problem, activity)
-    return Offer(reason, solution, evidence)
+        evidence = with_sizing(study, evidence, problem, activity)
+    return Proposal(reason, solution, evidence)
 
 
-def _gated(study: Study, since: Comparison | None) -> Offer:
+def _gated(study: Study, since: Comparison | None) -> Proposal:
     trial = try_assignment(study, since)
-    if verdict(trial.findings).action is Action.PUBLISH:
+    if ruling(trial.findings).action is Action.PUBLISH:
         trial = refit(study, trial)
-    action, reason = verdict(trial.findings)
+    action, reason = ruling(trial.findings)
     if action is Action.PUBLISH:
         assert trial.solution and trial.evidence
-        return Offer(reason + trial.caveat, trial.solution, trial.evidence)
-    return Offer(reason) if action is Action.KEEP else _standard(study, reason)
+        return Proposal(reason + trial.caveat, trial.solution, trial.evidence)
+    return Proposal(reason) if action is Action.KEEP else _standard(study, reason)
 
 
-def _standard(study: Study, reason: str) -> Offer:
+def _standard(study: Study, reason: str) -> Proposal:
     """Standard access, with the barring factor for the whole window unless its end clearly needs another."""
     options, activity = study.options, study.activity
     solution = standard_access(activity.patterns, options.preambles, options.continuous_barring)
@@ -113,4 +128,4 @@ def _standard(study: Study, reason: str) -> Offer:
         profile = uniform_profile(activity.patterns, options.preambles)
         barred, unbarred = profile.throughput(solution.barring_factor), profile.throughput(NO_BARRING)
         gain = f"; barring raises throughput from {unbarred:.3g} to {barred:.3g}"
-    return Offer(reason, solution, measured(activity, solution, options), barring_gain=gain)
+    return Proposal(reason, solution, measured(activity, solution, options), barring_gain=gain)

@@ -3,16 +3,17 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from corra.decide.fitting import fit, leaves_cores_idle, problem_of, why_nothing_found
-from corra.decide.rules import MARGIN_ON_LOGS, Findings, caution
-from corra.decide.study import Study
-from corra.decide.throughput import held_out, with_sizing, with_worst_device
+from corra.decide.gate.evidence import held_out, with_sizing, with_worst_device
+from corra.decide.gate.fitting import fit, leaves_cores_idle, problem_of, why_nothing_found
+from corra.decide.gate.rules import Findings, caution
+from corra.decide.gate.study import Study
+from corra.decide.policy import POLICY
 from corra.estimate.slots import Activity
 from corra.evaluate.gate import MIN_CONTENDED, Comparison, compare, compare_pooled, contended, earlier_folds
 from corra.formula.access import Solution
 from corra.optimize.baselines import standard_access
 from corra.optimize.choice import estimate, estimate_again
-from corra.optimize.search import Problem
+from corra.optimize.search import SearchProblem
 from corra.store.configuration import Evidence
 from corra.support.threads import side_by_side
 
@@ -29,7 +30,7 @@ class Trial:
     """The findings, and the assignment that they are about."""
 
     findings: Findings
-    problem: Problem | None = None
+    problem: SearchProblem | None = None
     solution: Solution | None = None
     evidence: Evidence | None = None
     """What a configuration can promise; known after :func:`refit`."""
@@ -62,7 +63,7 @@ def try_assignment(study: Study, since: Comparison | None) -> Trial:
     if candidate is None:
         return Trial(replace(found, obstacle=why_nothing_found(problem)))
     lead = compare(judged, candidate, current, options.preambles, options.seed) if current else None
-    margin = MARGIN_ON_LOGS if study.demand and study.demand.log else 0.0
+    margin = POLICY.gain_on_logs if study.from_log else 0.0
     gain = against_standard(study, judged, candidate)
     found = replace(found, gain=gain, lead=lead, margin=margin)
     # An assignment on air was fitted on the earlier slots, so they cannot judge against it.
@@ -76,7 +77,7 @@ def refit(study: Study, trial: Trial) -> Trial:
     found, problem, candidate, judged = trial.findings, trial.problem, trial.solution, study.held_out
     assert found.gain and problem and candidate
     again = partial(_search_whole_window, study, problem, candidate)
-    size = partial(with_sizing, held_out(judged, found.gain, study.options), problem, judged)
+    size = partial(with_sizing, study, held_out(judged, found.gain, study.options), problem, judged)
     refitted, evidence = side_by_side(again, size) if leaves_cores_idle(problem) else (again(), size())
     final, whole = refitted
     if final is None:
@@ -121,8 +122,8 @@ def _without_search(study: Study, found: Findings) -> Findings:
 
 
 def _search_whole_window(
-    study: Study, problem: Problem, candidate: Solution
-) -> tuple[Solution | None, Problem]:
+    study: Study, problem: SearchProblem, candidate: Solution
+) -> tuple[Solution | None, SearchProblem]:
     estimate = estimate_again(problem.estimate, study.held_out.patterns, study.activity.patterns)
     whole = problem_of(study, estimate, study.anchor, problem.caution)
     # After a change of options the candidate was found afresh, since the version on air knew the hold-out.

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from corra.decide.first_attempts import Offer
-from corra.decide.silent import delays_told, fitted_until, preambles_told
-from corra.decide.study import Study
-from corra.decide.throughput import measured, window_of
+from corra.decide.absent import delays_told, fitted_until, preambles_told
+from corra.decide.gate.evidence import measured, window_of
+from corra.decide.gate.proposal import Proposal
+from corra.decide.gate.study import Study
+from corra.decide.problem import Problem
 from corra.formula.access import Solution, all_uniform
 from corra.procedure.replay import Scheme
 from corra.radio.cell import CellSettings
@@ -16,18 +17,24 @@ from corra.support.durations import to_text
 from corra.version import __version__
 
 
-def describe(
-    study: Study, scheme: Scheme, offer: Offer, delivery: Delivery | None, reason: str
+def configuration_of(
+    study: Study,
+    problem: Problem | None,
+    scheme: Scheme,
+    proposal: Proposal,
+    delivery: Delivery | None,
+    reason: str,
 ) -> Configuration:
-    """The configuration for a scheme. ``offer`` is where its fixed preambles came from, if it has any."""
-    options, current, settings, own = study.options, study.current, scheme.settings, study.own_settings
-    assignment, unassigned = preambles_told(study, scheme.assignment)
-    delays, undelayed = delays_told(study, scheme.delays_ms)
-    evidence = _evidence(study, scheme, offer)
+    """The configuration for a scheme. ``proposal`` is where its fixed preambles came from, if it has any."""
+    options, current, settings = study.options, study.current, scheme.settings
+    own, ids = options.description.cell.own, problem.roster.ids if problem else study.activity.device_ids
+    assignment, unassigned = preambles_told(study, scheme.assignment, ids)
+    delays, undelayed = delays_told(study, scheme.delays_ms, ids)
+    evidence = _evidence(study, scheme, proposal)
     evidence = evidence.model_copy(
         update={"delivery": delivery} | ({} if assignment else {"worst_device_ratio": 1.0})
     )
-    made_by = offer.estimate or current
+    made_by = proposal.estimate or current
     named = changed_settings(settings, own, current)
     if not (delivery and delivery.tuned) and options.barring_time == DEFAULT_BARRING_TIME:
         named["barring_time"] = None
@@ -42,7 +49,8 @@ def describe(
         evidence=evidence,
         provenance=_provenance(
             study,
-            offer,
+            proposal,
+            problem.digest if problem else None,
             diff_devices(current.assignment, assignment).changes
             if current
             else Changes(added=len(assignment)),
@@ -72,27 +80,29 @@ def changed_settings(
     }
 
 
-def _evidence(study: Study, scheme: Scheme, offer: Offer) -> Evidence:
-    """The offer's own, if the scheme has the same preambles and barring factor."""
+def _evidence(study: Study, scheme: Scheme, proposal: Proposal) -> Evidence:
+    """The proposal's own, if the scheme has the same preambles and barring factor."""
     devices, factor = study.activity.patterns.devices, scheme.settings.barring_factor
     solution = Solution(
         all_uniform(devices) if scheme.assignment is None else scheme.assignment[:devices], factor
     )
     if (
-        offer.solution
-        and offer.evidence
+        proposal.solution
+        and proposal.evidence
         and (
-            offer.solution.barring_factor == factor
-            and (offer.solution.assignment[:devices] == solution.assignment).all()
+            proposal.solution.barring_factor == factor
+            and (proposal.solution.assignment[:devices] == solution.assignment).all()
         )
     ):
-        return offer.evidence
-    sizing = offer.evidence.sizing if offer.evidence and scheme.assignment is not None else None
+        return proposal.evidence
+    sizing = proposal.evidence.sizing if proposal.evidence and scheme.assignment is not None else None
     return measured(study.activity, solution, study.options).model_copy(update={"sizing": sizing})
 
 
-def _provenance(study: Study, offer: Offer, changes: Changes, delay_changes: Changes) -> Provenance:
-    activity, estimate = study.activity, offer.estimate
+def _provenance(
+    study: Study, proposal: Proposal, demand_digest: str | None, changes: Changes, delay_changes: Changes
+) -> Provenance:
+    activity, estimate = study.activity, proposal.estimate
     return Provenance(
         window=window_of(activity),
         fitted_until=fitted_until(activity),
@@ -102,8 +112,8 @@ def _provenance(study: Study, offer: Offer, changes: Changes, delay_changes: Cha
         activations=len(activity.patterns.members),
         anonymous_events=int(activity.patterns.anonymous.sum()),
         input_digest=activity.digest,
-        demand_digest=study.demand_digest,
-        assignable_digest=study.assignable_digest,
+        demand_digest=demand_digest,
+        assignable_digest=study.lists.assignable_digest,
         options=study.options.model_dump(mode="json")
         | {"fleet": study.options.fleet and str(study.options.fleet.absolute())},
         cell=study.options.description,
