@@ -28,7 +28,7 @@ wheel-check:
 
 # Every table is printed, and then a missed target fails the whole.
 bench: PARTS := logs speed tuning
-quality: PARTS := utilities peers delivery loops quality safety solvers retries
+quality: PARTS := field utilities peers delivery loops quality safety solvers retries
 bench quality: .venv/.test .venv/.bench
 	$(COMPILE)
 	@status=0; for part in $(PARTS); do $(BIN)/python -m tests.benchmarks.$$part || status=1; done; exit $$status

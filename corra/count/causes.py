@@ -24,9 +24,9 @@ ENOUGH = 0.995
 SMALL_LOSS = 0.03
 """A cell is still healthy if this share of the due reports is missing for no known reason."""
 
-_MOSTLY_HEARD, _DEAD_TO_SELDOM = 0.75, 3
+_MOSTLY_HEARD, _DEAD_TO_HIDDEN = 0.75, 3
 """In a congested cell, the devices that were never heard are silent if the others get this share through,
-and if they outnumber those that were heard just once by this factor. Otherwise the storm may hide them."""
+and if they are this many times as many as the storm is likely to hide."""
 _MOST_DEAD, _WIDEST = 0.15, 0.1
 """If it may, the delivered share allows for up to this share of dead devices, and is at most this wide."""
 _PLACES, _CHI_SQUARED = 8, 18.5
@@ -119,7 +119,7 @@ class Count:
 
     @cached_property
     def likely_ns(self) -> Longs:
-        """Each report's time. A device that was never heard is taken to wake when others lose their reports."""
+        """Each report's time. A device that was never heard is taken to wake when others lose reports."""
         times_ns, lost = self.due.times_ns.copy(), np.isin(self.causes, (WEAK, CONGESTION, UNEXPLAINED))
         period_ns, alike = self.period_ns, self.every_ns[self.due.devices] == self.period_ns
         unheard, known_ns = alike & (self._heard == 0), times_ns[alike & lost & (self._heard > 0)]
@@ -130,15 +130,22 @@ class Count:
             times_ns[unheard] += (drawn_ns - times_ns[unheard] + period_ns // 2) % period_ns - period_ns // 2
         return times_ns
 
-    def as_congested(self) -> "Count":
-        """The count with its losses put down to congestion, which also makes devices look weak or silent."""
+    def as_congested(self, in_part: bool) -> "Count":
+        """The count with its losses put down to congestion, which also makes devices look weak or silent.
+
+        ``in_part`` says that only some devices are in the storm, so the others' success shows nothing.
+        """
         heard, counted = self._heard, self.causes != OUTAGE
-        seldom = np.count_nonzero(counted & (heard == 1) & (self.causes != ARRIVED))
+        devices = np.unique(self.due.devices[counted], return_index=True)[1]
+        never, once, twice = np.bincount(heard[counted][devices], minlength=3)[:3]
+        hidden = max(once, once * (once - 1) / (2 * twice + 2))  # Chao's estimate of those that were missed.
         dead = (
             self.due.arrived[counted & (heard > 0)].mean() >= _MOSTLY_HEARD
-            and np.count_nonzero(counted & (heard == 0)) > _DEAD_TO_SELDOM * seldom
+            and never > _DEAD_TO_HIDDEN * hidden
         )
-        stays = np.isin(self.causes, (OUTAGE, ARRIVED)) | ((self.causes == SILENT) & (heard == 0) & dead)
+        stays = np.isin(self.causes, (OUTAGE, ARRIVED)) | (
+            (self.causes == SILENT) & (heard == 0) & (dead and not in_part)
+        )
         return replace(self, causes=np.where(stays, self.causes, np.int8(CONGESTION)))
 
     def with_silent(self, devices: Mask) -> "Count":

@@ -43,7 +43,9 @@ def _common_start(devices: Ints, times_ns: Longs, period_ns: int) -> int:
         np.bincount(each // step_ns + 1, minlength=2 * _PHASES + 1)[: 2 * _PHASES]
         for each in (begins_ns, begins_ns + gaps_ns[close])
     )
-    return int((opened - closed).cumsum().reshape(2, -1).sum(axis=0).argmax()) * step_ns % period_ns
+    separated = (opened - closed).cumsum().reshape(2, -1).sum(axis=0)
+    best = np.flatnonzero(separated == separated.max())
+    return int(best[len(best) // 2]) * step_ns % period_ns
 
 
 def into_round_ns(times_ns: Longs, period_ns: int) -> Longs:

@@ -51,7 +51,8 @@ def uptake_of(count: Count, delays_ms: Ints) -> float | None:
     before. So this compares how many devices did that with how many should have.
     """
     due, size = count.due, len(delays_ms)
-    counted = ~np.isin(count.causes, (OUTAGE, SILENT)) & (count.every_ns[due.devices] == count.period_ns)
+    set_aside = (OUTAGE,) if count.depends_on_place else (OUTAGE, SILENT)  # A storm may hide devices.
+    counted = ~np.isin(count.causes, set_aside) & (count.every_ns[due.devices] == count.period_ns)
     least, most = delays_ms.T * 1e6
     late_ns = most.max() / 3
     chances = ((most - np.maximum(least, late_ns) + 1) / (most - least + 1)).clip(0, 1)

@@ -45,9 +45,10 @@ class Observed:
     @cached_property
     def uptake(self) -> float:
         """The share of the devices that took the version's send delays; 1 unless clearly fewer did."""
-        if not self.epoch.send_delays or self.count.verdict == "healthy":
+        count = self.count
+        if not self.epoch.send_delays or (count.verdict == "healthy" and not count.depends_on_place):
             return 1.0
-        share = uptake_of(self.count, delays_table(self.epoch.send_delays, self.count.ids))
+        share = uptake_of(count, delays_table(self.epoch.send_delays, count.ids))
         return share if share is not None and share < FULL_UPTAKE else 1.0
 
     def scheme(self, roster: Roster) -> Scheme:
@@ -68,7 +69,9 @@ def count_by_version(
 def with_congestion(observed: Sequence[Observed], roster: Roster, cell: Cell, step_ns: int) -> list[Observed]:
     """The counts, with congestion as the cause wherever it explains the loss."""
     found = [
-        replace(each, count=each.count.as_congested()) if _congested(each, roster, cell, step_ns) else each
+        replace(each, count=each.count.as_congested(each.uptake < 1))
+        if _congested(each, roster, cell, step_ns)
+        else each
         for each in observed
     ]
     latest = found[-1].count
@@ -103,14 +106,14 @@ def fits_of(observed: Sequence[Observed], roster: Roster, cell: Cell, step_ns: i
 def _congested(observed: Observed, roster: Roster, cell: Cell, step_ns: int) -> bool:
     """Whether a replay of the reports that were due loses at least half as much as the count shows.
 
-    If the weak devices sit together in the round, a storm may have lost their reports, and hidden the silent
-    ones. Silent devices also count as lost if they are the majority.
+    If the devices that lose reports sit together in the round, a storm may explain the weak and the silent
+    ones too. Silent devices also count as lost if they are the majority.
     """
     count, totals = observed.count, observed.count.totals
     if not totals[ARRIVED] or totals[ARRIVED] >= ENOUGH * len(count.due):
         return False
     causes = [UNEXPLAINED]
-    together = bool(totals[WEAK] and count.depends_on_place)
+    together = count.depends_on_place
     causes += [WEAK] * together + [SILENT] * (together or 2 * totals[SILENT] > len(count.due))
     lost = sum(totals[cause] for cause in causes)
     if totals[ARRIVED] >= ENOUGH * (totals[ARRIVED] + lost):

@@ -161,7 +161,7 @@ def test_slots_that_the_current_version_was_fitted_on_never_judge(first, algorit
     study = Study(
         activity_of(window(0), window(1).slice(0, 100)), Options(**QUICK, algorithm=algorithm), current=first
     )
-    assert "too little new data" in decide(study).reason
+    assert "too little new data" in decision_for(study).reason
 
 
 @pytest.mark.parametrize("cap", ["6", "10%"])

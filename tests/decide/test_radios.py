@@ -29,7 +29,10 @@ def test_nb_iot_gets_a_backoff_and_a_t300_of_its_own_and_no_barring(tmp_path):
 
 
 def test_steady_meters_get_exact_delays_and_preambles_that_save_battery(tmp_path):
-    (found, ours), (_, plain) = (tuned(DISTRICT, tmp_path, barring_only=each) for each in (False, True))
+    cell = utility(
+        1000, 2, steady=0.98, storms=12, levels=(0.85, 0.12, 0.03), deadline="300s", options=NB_IOT
+    )
+    (found, ours), (_, plain) = (tuned(cell, tmp_path, barring_only=each) for each in (False, True))
     exact = sum(least == most for least, most in found.send_delays.values())
     assert (exact > 500, bool(found.assignment), ours.delivered > 0.99) == (True, True, True)
     assert ours.preambles_per_access < 0.97 * plain.preambles_per_access

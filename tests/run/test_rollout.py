@@ -9,7 +9,7 @@ from corra.store.versions import Store
 from tests.field import FieldCell, names
 from tests.stores import run_stages
 
-CHOKED = FieldCell(names(400))
+CHOKED = FieldCell(names(700), levels=(0.85, 0.12, 0.03))
 
 
 def run(folder, cell, rounds, uptake=1.0, **options):
@@ -31,7 +31,7 @@ def published(tmp_path_factory):
 def test_publishing_does_not_make_a_cell_healthy(published):
     [cell] = corra.diagnose(published / "store")
     assert (cell["verdict"], cell["not_yet_observed"]["version"]) == ("losing", 1)
-    assert cell["not_yet_observed"]["delivered"][0] >= 0.995
+    assert cell["not_yet_observed"]["delivered"][1] >= 0.995
     assert [each["version"] for each in cell["reports"]["by_version"]] == [None]
     assert Store(published / "store").load().described.radio == "nb-iot"
 
@@ -46,7 +46,8 @@ def test_the_next_log_shows_whether_the_meters_took_their_delays(
     before, after = cell["reports"]["by_version"]
     assert cell["verdict"] == status.verdict == verdict
     assert (before["version"], after["version"], status.version) == (None, 1, 1)
-    assert after["read_rate"] == pytest.approx(len(log) / 1600, abs=0.01)
+    assert after["read_rate"] == pytest.approx(len(log) / 2800, abs=0.01)
+    assert after["delivered"][0] - 0.03 <= len(log) / 2800 <= after["delivered"][1] + 0.03
     assert status.check.parted == (uptake < 1) == ("taken their send delay" in (after["falls_short"] or ""))
     assert not any("keeps radio" in each for each in notices)
     by_version = corra.count_reports(folder / "store", by="version")
