@@ -140,7 +140,9 @@ def _of_versions(counted: Sequence[Reports]) -> list[Line]:
         cells = quantity(sum(len(each.by_version) > 1 for each in counted), "cell")
         lines.append(("Result", f"In {cells} with a new version, the read rate went from {change}."))
     if short := sum(each.by_version[-1].falls_short is not None for each in counted):
-        lines.append(("Result", f"The version falls short of its prediction in {quantity(short, 'cell')}."))
+        lines.append(
+            ("Attention", f"The version falls short of its prediction in {quantity(short, 'cell')}.")
+        )
     return lines
 
 

@@ -1,7 +1,7 @@
 // The count: the read rates, the missing reports, and when reports arrive.
 
 const CAUSES = {
-  congestion: "Lost in a storm",
+  congestion: "A storm overloads the cell",
   outage: "Nothing arrived from anyone",
   silent: "The device has stopped or was never heard",
   weak: "The device loses some at any load",
@@ -30,7 +30,7 @@ function rates({ diagnosis: found, delivery, version, deadline, check }) {
   const before = !versions.length && delivery?.tuned && !(current && found);
   return html("div", { class: "rates" },
     measured,
-    before && predicted("Untouched cell", delivery.untouched_text, delivery.untouched_measured ? "measured" : "predicted"),
+    before && rate("Untouched cell", delivery.untouched_text, delivery.untouched_measured ? "measured" : "predicted", "standard", `The share that got through when version ${version} was made.`),
     !versions.length && (found || !current) && predicted(version && !current ? `Version ${version}` : "Latest logged settings", (found ?? delivery).text),
     current && predicted(titleOf(current), current.text, "predicted, not yet observed"));
 }
@@ -94,7 +94,7 @@ function networkOf({ findings: lines, total, change }) {
   return lines.length > 0 && [
     html("h2", {}, "All cells"),
     grid("",
-      html("figure", { class: total ? "" : "wide" }, html("div", { class: "rates" }, tiles.map(([title, value, kind]) => rate(title, share(value), "measured", kind))), findings(lines)),
+      html("figure", { class: total ? "" : "wide" }, html("div", { class: "rates" }, tiles.map(([title, value, kind]) => rate(title, share(value), "measured", kind, change.length > 0 && "The read rate in the cells that have one."))), findings(lines)),
       total && causes([["In the whole log", total]])),
   ];
 }
