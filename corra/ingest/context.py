@@ -63,21 +63,21 @@ class ParseState:
         if role in self.ids:
             self.ids[role].add(ids)
 
-    def take_ids(self, other: "ParseState") -> None:
-        """Take over the ids that a finished file has seen, to compare them with those of other files."""
-        for role, seen in self.ids.items():
-            seen.take_over(other.ids[role])
-
     def count(self, batch: pa.RecordBatch) -> pa.RecordBatch:
         """Count a batch of events."""
         self.accesses += batch.num_rows
         self.anonymous += batch["device_id"].null_count
         return batch
 
-    def finish(self, told: Counter[str] | None = None) -> None:
-        """Give the notices. ``told`` counts those of the files before, so that none comes too often."""
-        for seen in self.ids.values():
+    def finish(self, told: Counter[str] | None = None, together: "ParseState | None" = None) -> None:
+        """Log the notices. ``told`` counts those of earlier files, so that none is repeated too often.
+
+        ``together`` takes over the ids that the file had, to compare them with those of other files.
+        """
+        for role, seen in self.ids.items():
             self.notices |= dict.fromkeys(seen.notices())
+            if together:
+                together.ids[role].take_over(seen)
         if self.skipped:
             self.notice(f"skipped {describe_skipped(self.skipped)}")
         told = Counter() if told is None else told

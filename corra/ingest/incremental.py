@@ -107,8 +107,8 @@ class FileResult:
 class Reader:
     """Reads files in turn. ``known`` is what has been read; without it, nothing is remembered.
 
-    With ``for_store``, each file also yields the accesses that still wait, to be withdrawn later if need be.
-    Otherwise :meth:`waiting` gives them after the last file.
+    A log's file also yields the accesses that still wait for their identity. If a later file names one,
+    its result lists that access as withdrawn. With ``for_store``, a file may still be growing.
     """
 
     def __init__(
@@ -151,13 +151,6 @@ class Reader:
             return is_capture(start) or isinstance(
                 recognise(Text(file, self.options.encoding), self.options).reader, type
             )
-
-    def waiting(self) -> Batches:
-        """The accesses that still wait at the end of all logs, as they stand."""
-        for each in self.known:
-            if each.memory:
-                batch = to_batch([access.row for access in each.memory.waiting.values()])
-                yield marked(batch, mark_of(each.format), self.options.times)
 
     def replay(self, file: InputFile, earlier: Progress) -> Batches:
         """The events that the start of a file gave when it was read before."""
@@ -283,15 +276,13 @@ class Reader:
         state, memory = outcome.state, parser.memory
         state.if_empty = parser.if_empty
         outcome.resumed_ns = memory.last_ns
-        if self._for_store:
-            outcome.echoed = memory.echo
-            outcome.withdrawn = [access.row for access in memory.waiting.values() if access.delivered]
-            yield to_batch(memory.echo)
+        outcome.echoed = memory.echo
+        outcome.withdrawn = [access.row for access in memory.waiting.values() if access.delivered]
+        yield to_batch(memory.echo)
         for settled in parser.read():
-            batches = [to_batch(parser.revised)] * bool(parser.revised) + [state.count(settled)]
+            batches = [to_batch(parser.revised), state.count(settled)]
             parser.revised.clear()
-            if self._for_store:
-                memory.echo = _echo(memory, batches)
+            memory.echo = _echo(memory, batches)
             yield from batches
         parser.finish()
         outcome.too_quiet = memory.last_ns is None and ("no time" in state.skipped or parser.is_too_quiet())
@@ -300,8 +291,7 @@ class Reader:
         state.count(to_batch([access.row for access in ready if not access.delivered]))
         for access in ready:
             access.delivered = True
-        if self._for_store:
-            yield to_batch([access.row for access in ready])
+        yield to_batch([access.row for access in ready])
 
     def _binary_events(
         self, table: BinaryFormat, file: InputFile, outcome: FileResult, packed: bool

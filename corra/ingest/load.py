@@ -19,12 +19,15 @@ from corra.ingest.device_list import read_list
 from corra.ingest.faults import Fault, Unrecognised
 from corra.ingest.formats import is_log
 from corra.ingest.hashing import hasher_for
-from corra.ingest.incremental import Reader, parquet_opener
+from corra.ingest.incremental import FileResult, Reader, parquet_opener
+from corra.ingest.logs.joining import TMSI_NOTICE
 from corra.ingest.options import ReadOptions
-from corra.ingest.overlap.held_logs import HeldLogs
+from corra.ingest.overlap.combined import CombinedLogs
+from corra.ingest.overlap.pairing import may_be_tmsi
+from corra.ingest.overlap.parts import MemoryParts
 from corra.ingest.resume import Known
 from corra.ingest.sources.compression import first_bytes
-from corra.ingest.sources.find import InputFile, find_files, in_order, public_name, reaching, series
+from corra.ingest.sources.find import InputFile, find_files, in_order, public_name, reaching
 from corra.ingest.tables import parquet
 from corra.ingest.tables.rows import Table, memory_rows
 from corra.support.limits import MAX_EVENTS, check_limit
@@ -121,15 +124,15 @@ def _batches(
 ) -> Iterator[pa.RecordBatch]:
     reader = Reader(options, slot_ns, Known() if len(files) > 1 else None)
     together = ParseState(where, options, slot_ns, None, 0)
-    logs = HeldLogs(reader.known) if len({series(file.address) for file in files}) > 1 else None
+    logs: list[tuple[FileResult, list[Events]]] = []
     told: Counter[str] = Counter()
     for file in files:
-        outcome, held = reader.begin(file), None
+        outcome = reader.begin(file)
+        state, batches = outcome.state, reader.events(file, outcome)
         try:
-            batches = reader.events(file, outcome)
             first = list(islice(batches, 1))  # By then the format is known.
-            if logs and is_log(outcome.state.format):
-                held = collect(chain(first, batches), file.name)
+            if is_log(state.format):
+                logs.append((outcome, collect(chain(first, batches), file.name)))
             else:
                 yield from chain(first, batches)
         except Unrecognised as fault:
@@ -138,17 +141,15 @@ def _batches(
             log.warning("passed over %s", fault.safe.partition(";")[0])
             continue
         reader.accept(file, outcome)
-        states.append(outcome.state)
-        if len(files) > 1 and not outcome.state.accesses:
-            outcome.state.notice(
-                "repeats another file" if outcome.state.unchanged else outcome.state.if_empty
-            )
-        if logs and held is not None:
-            logs.hold(outcome, held)
-        else:
-            outcome.state.finish(told)
-            together.take_ids(outcome.state)
-    last = logs.release(together, told) if logs else reader.waiting()
+        states.append(state)
+        if len(files) > 1 and not state.accesses:
+            state.notice("repeats another file" if state.unchanged else state.if_empty)
+        if not is_log(state.format):
+            state.finish(told, together)
+    yield from _combined(logs, reader.known)
+    for state in states:
+        if is_log(state.format):
+            state.finish(told, together)
     tell_of_the_rest(told)
     for seen in together.ids.values() if len(states) > 1 else ():
         for message in sorted(set(seen.notices()) - told.keys()):
@@ -159,4 +160,16 @@ def _batches(
         raise Fault(where, "some files have times and others count slots", "read one kind at a time")
     if sum(state.counts_slots for state in states) > 1:
         log.warning("%s: several files number their slots, and equal numbers are taken as one slot", where)
-    yield from last
+
+
+def _combined(logs: list[tuple[FileResult, list[Events]]], known: Known) -> Iterator[pa.RecordBatch]:
+    """The events of all the logs' files, with each access once. The files' own events are freed."""
+    held = MemoryParts()
+    combined = CombinedLogs(held, known, {})
+    for outcome, cells in logs:
+        outcome.state.seen_elsewhere = outcome.state.accesses - combined.add(outcome, cells)
+        cells.clear()
+    if not any(may_be_tmsi(part.content).any() for parts in held.cells.values() for part in parts):
+        for outcome, _ in logs:  # Other logs have named all of its devices.
+            outcome.state.notices.pop(TMSI_NOTICE, None)
+    return held.batches()

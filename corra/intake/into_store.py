@@ -15,13 +15,13 @@ from corra.ingest.hashing import HASH_PREFIX, KEY_VARIABLE
 from corra.ingest.incremental import Reader
 from corra.ingest.load import NO_INPUT
 from corra.ingest.options import ReadOptions
+from corra.ingest.overlap.combined import CombinedLogs
 from corra.ingest.resume import Known
 from corra.ingest.sources.find import InputFile, in_order, public_name
 from corra.ingest.summary import Ingested, counted, failed
 from corra.intake.ledger import LEDGER_KEY, FileLedger
 from corra.intake.outputs import Outputs
 from corra.intake.staging import Change, MapReads, ReadAhead, remove_staged, staging_folder
-from corra.intake.stored_logs import StoredLogs
 from corra.store.traces import Traces
 from corra.support.limits import MAX_EVENTS, check_limit
 
@@ -164,12 +164,12 @@ class _Intake:
         ledger.slot_ns = self._slot_ns if state.counts_slots else None
 
     def apply(self, traces: Traces) -> list[Ingested]:
-        logs = StoredLogs(traces, self._reader.known, self._ledger.cells)
+        logs = CombinedLogs(traces, self._reader.known, self._ledger.cells)
         logs.share_tmsis([step.outcome for step in self._changes()])
         # Outdated events go first: after a change of zone, one file's old time can be another's new time.
         for step in self._changes():
             if step.outdated:
-                logs.withdraw_outdated(step)
+                logs.withdraw_outdated(step.outcome, step.outdated)
                 count = f"{sum(len(each.devices) for each in step.outdated):,}"
                 log.warning(
                     "%s: read again from its start, which replaced %s events",
@@ -181,10 +181,10 @@ class _Intake:
         return results
 
 
-def _add(traces: Traces, logs: StoredLogs, source: str, change: Change) -> Ingested:
+def _add(traces: Traces, logs: CombinedLogs, source: str, change: Change) -> Ingested:
     outcome = change.outcome
     if outcome.progress and outcome.progress.memory:
-        added = logs.add(change)
+        added = logs.add(outcome, change.events)
     else:
         added = traces.add(change.events) if change.events else 0
     return counted(source, outcome.state, max(0, added))

@@ -24,9 +24,9 @@ from corra.events.table import Events, collect
 from corra.ingest.formats import is_log
 from corra.ingest.incremental import FileResult, HalfWritten, Reader
 from corra.ingest.options import ReadOptions
+from corra.ingest.overlap.copies import without
 from corra.ingest.resume import Known
 from corra.ingest.sources.find import InputFile, series
-from corra.intake.corrections import without
 from corra.intake.ledger import FileLedger
 
 _FOLDER = ".staged-"

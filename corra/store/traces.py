@@ -106,6 +106,10 @@ class Traces:
         self.cells, self.ledger = dict(catalogue.cells), dict(catalogue.ledger)
         self._retained_from = dict(catalogue.retained_from)
 
+    def read(self, cell_id: str, part: Part) -> Events:
+        """One part's rows, with their repeats."""
+        return as_stored(self.store, cell_id, [part])
+
     def add(self, cells: Sequence[Events]) -> int:
         """Merge one source's events into the traces, all or none, and return how many were new.
 

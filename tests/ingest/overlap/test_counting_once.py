@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import pytest
 
+from corra.ingest.overlap import parts
 from corra.intake.ledger import forget_files
 from corra.store.versions import Store
 from tests.ingest import captures, samples
@@ -217,9 +218,10 @@ def test_other_accesses_of_the_same_time_stay_with_a_notice(tmp_path, notices, f
 def test_a_log_in_parts_loses_nothing(tmp_path, notices):
     header, records = s1ap_export(traffic(400, 2, kinds=("concealed",)))
     cuts = [next(at for at in range(near, 400) if records[at][0] > records[at - 1][0]) for near in (100, 200)]
-    parts = records[: cuts[0]], records[cuts[0] : cuts[1]], records[cuts[1] :]
+    pieces = records[: cuts[0]], records[cuts[0] : cuts[1]], records[cuts[1] :]
     paths = [
-        save(tmp_path / name, (header, part)) for name, part in zip(("a/x", "a/y", "b/z"), parts, strict=True)
+        save(tmp_path / name, (header, part))
+        for name, part in zip(("a/x", "a/y", "b/z"), pieces, strict=True)
     ]
     for rows in every_way(tmp_path, paths):
         assert len(rows) == 400
@@ -265,3 +267,20 @@ def test_a_capture_of_requests_alone_pairs_with_the_cores(tmp_path):
     core = s1ap_export([Access(120, 167, 501, "attach", 0x4401)])
     paths = write(tmp_path / "mac.pcap", pcap(149, frames)), save(tmp_path / "s1.tsv", core)
     assert read(*paths) == [(START_NS + 131 * MS, A, "0x4401")]
+
+
+def test_logs_of_many_parts_pair_as_those_of_one(tmp_path, monkeypatch):
+    accesses = traffic(300, 300)
+    paths = [save(tmp_path / "enb.log", enb_log(accesses)), save(tmp_path / "mme.log", mme_log(accesses))]
+    whole = read(*paths)
+    monkeypatch.setattr(parts, "_PART_EVENTS", 7)
+    assert read(*paths) == whole
+    assert len(whole) == 300
+
+
+def test_overlapping_pieces_of_one_log_count_once_in_any_order(tmp_path):
+    header, records = mme_log(traffic(90, 900, kinds=("attach", "concealed")))
+    whole = read(save(tmp_path / "whole", (header, records)))
+    pieces = {"c/mme.log": records[:50], "a/mme.log": records[30:70], "b/mme.log": records[40:]}
+    for rows in every_way(tmp_path, [save(tmp_path / name, (header, each)) for name, each in pieces.items()]):
+        assert rows == whole

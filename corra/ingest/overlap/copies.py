@@ -1,26 +1,14 @@
-"""Putting a file's events into the traces, where some may correct what an earlier reading put there."""
+"""Finding the events that two sets have in common, when they have exactly the same time."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from corra.errors import StoreError
+from corra.events.arrays import Longs
 from corra.events.table import ANONYMOUS, Events
-from corra.store.traces import Part, Traces, as_stored
-
-Longs = NDArray[np.int64]
-
-
-def growth(before: Mapping[str, list[Part]], after: Mapping[str, list[Part]]) -> int:
-    """By how many events the cells' parts have grown."""
-    changed = [name for name in {*before, *after} if before.get(name) is not after.get(name)]
-    old, new = (
-        sum(part.events for name in changed for part in cells.get(name, [])) for cells in (before, after)
-    )
-    return new - old
+from corra.ingest.overlap.parts import Parts, drop_parts, parts_within
 
 
 def without(cells: Sequence[Events], others: Sequence[Events]) -> list[Events]:
@@ -33,24 +21,22 @@ def without(cells: Sequence[Events], others: Sequence[Events]) -> list[Events]:
     return [each for each in left if len(each.devices)]
 
 
-def withdraw(traces: Traces, cells: Sequence[Events], loosely: bool = False) -> None:
-    """Take events out of the traces.
+def withdraw(held: Parts, cells: Sequence[Events], loosely: bool = False) -> None:
+    """Remove events from those that are held.
 
     With ``loosely``, an anonymous event that is not there takes one of the same time with it: a log that is
     read again lacks the identities that the file before it once supplied.
     """
     for gone in cells:
-        for part, stored in stored_parts(
-            traces, gone.cell_id, int(gone.times_ns.min()), int(gone.times_ns.max())
-        ):
+        for part, stored in parts_within(held, gone.cell_id, gone.times_ns.min(), gone.times_ns.max()):
             drop = _among(stored, gone)
             if loosely:
                 unmatched = gone.times_ns[~_among(gone, stored) & (gone.devices == ANONYMOUS)]
                 drop[~drop] = _repeats_among(stored.times_ns[~drop], unmatched)
             if drop.any():
-                drop_parts(traces, gone.cell_id, [part])
+                drop_parts(held, gone.cell_id, [part])
                 if not drop.all():
-                    traces.add([stored.select(~drop)])
+                    held.add([stored.select(~drop)])
 
 
 def copies(stored: Events, new: Events, resumed_ns: int | None) -> tuple[list[Events], Events, Events]:
@@ -96,24 +82,6 @@ def _are_copies(one: Longs, other: Longs) -> bool:
     first_ns, last_ns = max(one.min(), other.min()), min(one.max(), other.max())
     one, other = (times[(first_ns <= times) & (times <= last_ns)] for times in (one, other))
     return 2 * int(_repeats_among(one, other).sum()) > min(len(one), len(other))
-
-
-def stored_parts(traces: Traces, cell_id: str, first_ns: int, last_ns: int) -> list[tuple[Part, Events]]:
-    """The cell's parts that reach into a time."""
-    found = []
-    for part in traces.cells.get(cell_id, []):
-        if part.first_ns <= last_ns and first_ns <= part.last_ns:
-            with suppress(StoreError):  # A damaged part is left as it is, and named when its cell is run.
-                found.append((part, as_stored(traces.store, cell_id, [part])))
-    return found
-
-
-def drop_parts(traces: Traces, cell_id: str, parts: Sequence[Part]) -> None:
-    """Take parts out of the traces, and the cell too if it has no others."""
-    if left := [each for each in traces.cells.get(cell_id, []) if each not in parts]:
-        traces.cells[cell_id] = left
-    else:
-        traces.cells.pop(cell_id, None)
 
 
 def _among(events: Events, others: Events) -> NDArray[np.bool_]:

@@ -1,4 +1,7 @@
-"""Putting logs' events into the traces, where other logs may have put the same accesses."""
+"""Combining logs file by file, so that an access that several of them show becomes one event.
+
+A store and a command that reads files directly both do this here, and so get the same events.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -8,22 +11,24 @@ from corra.events.marks import FAILED
 from corra.events.table import Events, collect
 from corra.ingest.incremental import FileResult
 from corra.ingest.logs.memory import Row, to_batch
+from corra.ingest.overlap.copies import copies, withdraw, without
 from corra.ingest.overlap.merging import by_cell, may_be_one, merge, reach
+from corra.ingest.overlap.parts import Parts, drop_parts, growth, parts_within
 from corra.ingest.overlap.shared_tmsis import BEYOND_NS, SharedTmsis
 from corra.ingest.resume import Known
 from corra.ingest.sources.find import series
-from corra.intake.corrections import copies, drop_parts, growth, stored_parts, withdraw, without
-from corra.intake.staging import Change
-from corra.store.traces import Traces
 
 log = logging.getLogger(__name__)
 
 
-class StoredLogs:
-    """One run's changes to the traces. ``cells`` is the ledger's, and is kept up to date."""
+class CombinedLogs:
+    """Adds logs' events to ``held``. ``known`` is all that has been read, including the files to be added.
 
-    def __init__(self, traces: Traces, known: Known, cells: dict[str, dict[str, str]]) -> None:
-        self._traces, self._known, self._cells = traces, known, cells
+    ``cells`` has, for each log, the more exact names that other logs gave its cells. It is updated in place.
+    """
+
+    def __init__(self, held: Parts, known: Known, cells: dict[str, dict[str, str]]) -> None:
+        self._held, self._known, self._cells = held, known, cells
         logs = [each for each in known if each.memory]
         several = len({series(each.address) for each in logs}) > 1
         self._tmsis = SharedTmsis(each.memory for each in logs if each.memory and several)
@@ -39,39 +44,37 @@ class StoredLogs:
                 )
                 span = since_ns, (memory.last_ns or 0) + BEYOND_NS
                 spans += [span] if self._known.beside(outcome.progress.address, *span) else []
-        for cell_id in list(self._traces.cells) if spans else ():
+        for cell_id in list(self._held.cells) if spans else ():
             span = min(first for first, _ in spans), max(last for _, last in spans)
-            for part, stored in stored_parts(self._traces, cell_id, *span):
+            for part, stored in parts_within(self._held, cell_id, *span):
                 if (named := self._tmsis.named(stored)) is not stored:
-                    drop_parts(self._traces, cell_id, [part])
-                    self._traces.add([named])
+                    drop_parts(self._held, cell_id, [part])
+                    self._held.add([named])
 
-    def withdraw_outdated(self, change: Change) -> None:
-        """Take out what an earlier reading of a file gave and this one does not."""
-        progress = change.outcome.progress
-        is_log = progress and progress.memory
-        gone = self._as_stored(progress.address, change.outdated) if progress and is_log else change.outdated
-        withdraw(self._traces, gone, loosely=True)
+    def withdraw_outdated(self, outcome: FileResult, outdated: list[Events]) -> None:
+        """Remove the events that a file gave when it was read before, and does not give now."""
+        progress = outcome.progress
+        gone = self._as_stored(progress.address, outdated) if progress and progress.memory else outdated
+        withdraw(self._held, gone, loosely=True)
 
-    def add(self, change: Change) -> int:
-        """Add a log's events, and return by how many the traces have grown."""
-        outcome = change.outcome
+    def add(self, outcome: FileResult, cells: list[Events]) -> int:
+        """Add the events of one file of a log, and return how many of them were new."""
         assert outcome.progress
         address, before = outcome.progress.address, outcome.predecessor
         if not outcome.earlier and (before is None or before.address == address):
             self._cells.pop(series(address), None)  # The name is that of an earlier log, but not the content.
-        if not (change.events or outcome.withdrawn):
+        if not (cells or outcome.withdrawn):
             return 0
 
         def as_stored(rows: list[Row]) -> list[Events]:
             return self._as_stored(address, collect([to_batch(rows)], "")) if rows else []
 
-        events, catalogue = self._as_stored(address, change.events), dict(self._traces.cells)
+        events, catalogue = self._as_stored(address, cells), dict(self._held.cells)
         # A preamble that seemed to have failed may now have its request, and so be in a core's log.
         waited, still_failed = as_stored(outcome.withdrawn), _failed(events)
         answered = without(_failed(waited), still_failed)
         waited = without(waited, answered)
-        withdraw(self._traces, by_cell([*answered, *without(waited, events)]))
+        withdraw(self._held, by_cell([*answered, *without(waited, events)]))
         repeats, resumed_ns = by_cell([*waited, *as_stored(outcome.echoed)]), outcome.resumed_ns
         if before and outcome.follows_another_log and resumed_ns is not None:
             inherited = by_cell(each.select(each.times_ns <= resumed_ns) for each in events)
@@ -79,7 +82,7 @@ class StoredLogs:
             events, repeats = by_cell(each.select(each.times_ns > resumed_ns) for each in events), []
             resumed_ns = None
         self._add(outcome, address, events, repeats, resumed_ns)
-        return growth(catalogue, self._traces.cells)
+        return growth(catalogue, self._held.cells)
 
     def _as_stored(self, address: str, cells: list[Events]) -> list[Events]:
         """A log's events with the names of cells and devices that other logs have given."""
@@ -98,11 +101,11 @@ class StoredLogs:
     ) -> None:
         if not cells:
             return
-        traces, span, names = self._traces, reach(cells), {each.cell_id for each in cells}
+        span, names = reach(cells), {each.cell_id for each in cells}
         beside = self._known.beside(address, *span)
         alone = resumed_ns is not None and not beside
-        near = [name for name in traces.cells if name in names or (not alone and may_be_one(name, names))]
-        parts = {name: stored_parts(traces, name, *span) for name in near}
+        near = [name for name in self._held.cells if (name in names if alone else may_be_one(name, names))]
+        parts = {name: parts_within(self._held, name, *span) for name in near}
         held = {each.cell_id: each for each in by_cell(events for own in parts.values() for _, events in own)}
         settled, fresh = [], []
         for new in cells:
@@ -120,9 +123,9 @@ class StoredLogs:
             self._rename(other.address, merged.held_cells)
         rewritten = {each.cell_id for each in (*settled, *merged.events)} | merged.replaced
         for name in rewritten & parts.keys():
-            drop_parts(traces, name, [part for part, _ in parts[name]])
+            drop_parts(self._held, name, [part for part, _ in parts[name]])
         kept = [each for name, each in held.items() if name in rewritten - merged.replaced]
-        traces.add(by_cell([*kept, *settled, *merged.events]))
+        self._held.add(by_cell([*kept, *settled, *merged.events]))
 
     def _rename(self, address: str, better: dict[str, str]) -> None:
         if better:
