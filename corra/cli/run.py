@@ -25,7 +25,7 @@ from corra.support.wording import quantity
 
 if TYPE_CHECKING:
     from corra.ingest.summary import Ingested
-    from corra_flows.pipeline import Report
+    from corra.run.stages import Report
 
 RunFlags = Annotated[RunOptions, Parameter(name="*"), RUNNING]
 _NO_RUN_OPTIONS = RunOptions()
@@ -220,12 +220,12 @@ def serve(
         signal.signal(stop, lambda *_: sys.exit(0))
 
     from corra_flows.schedule import deployment, serve_until_stopped
-    from corra_flows.servers import scheduling_server
+    from corra_flows.servers import any_server
 
     described = deployment(
         resolved.schedule, settings.absolute(), overrides, resolved.model_dump(mode="json", include=PLACES)
     )
-    with scheduling_server(port) as address:
+    with any_server(port, scheduling=True) as address:
         print(f"Prefect's UI: {address}", flush=True)
         serve_until_stopped(described, resolved.schedule, lambda line: print(printable(line), flush=True))
     print("Stopped.")

@@ -2,13 +2,12 @@
 
 import secrets
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from corra.errors import CorraError
-from corra.intake.staging import Staged
 from corra.run.batches import Batch
 from corra.run.handover import decide_handed_over, hand_over, take_back
 from corra.run.plan import Job
@@ -41,22 +40,14 @@ class Cluster:
         """Yield each group's decisions, or why it has none."""
         # A worker that was cut off may still write, but not where a later run looks.
         paths = hand_over(groups, folder / secrets.token_hex(4))
-        for path, jobs, outcome in zip(paths, groups, self.map(decide_handed_over, paths), strict=True):
+        client = self._connected()
+        futures = client.map(decide_handed_over, paths, pure=False) if client else [None] * len(paths)
+        for path, jobs, future in zip(paths, groups, futures, strict=True):
+            outcome = self._outcome(future) if future else self._lost
             try:
                 yield outcome if isinstance(outcome, CorraError) else take_back(path, jobs)
             except CorraError as error:
                 yield error
-
-    def reads(self, work: Callable[[Any], Staged], items: Sequence[Any]) -> list[Staged]:
-        """:meth:`map` for ingest, which reads for itself whatever the cluster could not."""
-        return [Staged() if isinstance(each, CorraError) else each for each in self.map(work, items)]
-
-    def map(self, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        """Yield what ``work`` gives for each item, in order, or the :class:`CorraError` that says why not."""
-        client = self._connected()
-        futures = client.map(work, items, pure=False) if client else [None] * len(items)
-        for future in futures:
-            yield self._outcome(future) if future else self._lost
 
     def _connected(self) -> "Client | None":
         try:

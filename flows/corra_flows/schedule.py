@@ -4,7 +4,6 @@ import asyncio
 import signal
 import socket
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -26,6 +25,7 @@ from corra.errors import CorraError, InputError
 from corra.run.settings import Schedule
 from corra.support.durations import to_ns
 from corra.support.files import safe_name, sha256
+from corra_flows.interruptions import machine_id
 from corra_flows.pipeline import run_flow
 from corra_flows.servers import stop_processes
 
@@ -66,10 +66,7 @@ def serve_until_stopped(described: RunnerDeployment, schedule: Schedule, tell: C
 
 def _name(settings_file: Path) -> str:
     """One name for each host and file, since hosts that share a server often have the same paths."""
-    host, machine = socket.gethostname(), b""
-    with suppress(OSError):
-        machine = Path("/etc/machine-id").read_bytes()
-    digest = sha256(host.encode() + machine + bytes(settings_file.resolve()))[:6]
+    host, digest = socket.gethostname(), sha256(machine_id() + bytes(settings_file.resolve()))[:6]
     return "-".join(
         [*(safe_name(each).replace("%", "") for each in (settings_file.stem, host.split(".")[0])), digest]
     )

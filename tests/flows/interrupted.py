@@ -14,15 +14,8 @@ import signal
 import sys
 from pathlib import Path
 
-os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
-
-import corra
-import corra.cli.review
-import corra.cli.status
-import corra_flows.pipeline
-import corra_flows.servers  # noqa: F401
 from corra.cli.main import main
-from tests.cells import window
+from tests.flows.forking import load_kernels
 
 
 def run(site, arguments, step=None, out=os.devnull):
@@ -50,7 +43,7 @@ if __name__ == "__main__":
     site, command = Path(sys.argv[1]).resolve(), sys.argv[2:]
     before = shutil.copytree(site, site.with_name("before"))
     if command == ["run"]:
-        corra.configure(window(0, slots=500), preambles=12, starts=2, skip_sizing=True)  # Loads the kernels.
+        load_kernels()
     for step in itertools.count():
         shutil.rmtree(site)
         shutil.copytree(before, site)

@@ -40,15 +40,23 @@ S = "--settings", "s.toml"
 QUICK = tomllib.loads(SETTINGS)["options"]
 
 
-@pytest.fixture
-def site(tmp_path, monkeypatch):
-    """Three cells at version 1, whose source has a new file that calls for version 2."""
-    folder = tmp_path / "site"
+@pytest.fixture(scope="module")
+def first_site(tmp_path_factory):
+    """The site's path, and a copy. A store names its targets by their paths, so all tests use that path."""
+    folder = tmp_path_factory.mktemp("actions") / "site"
     saved(folder / "in/old.parquet", *(in_cell(OLD, cell) for cell in CELLS))
     (folder / "s.toml").write_text(SETTINGS)
-    monkeypatch.chdir(folder)
     run(folder)
     saved(folder / "in/new.parquet", *(in_cell(NEW, cell) for cell in CELLS))
+    return folder, shutil.copytree(folder, tmp_path_factory.mktemp("copy") / "site")
+
+
+@pytest.fixture
+def site(first_site, monkeypatch):
+    """Three cells at version 1, whose source has a new file that calls for version 2."""
+    folder, copy = first_site
+    shutil.rmtree(folder.parent)
+    monkeypatch.chdir(shutil.copytree(copy, folder))
     return folder
 
 
@@ -105,6 +113,7 @@ def killed_at_each_step(site, command, api=None):
     return steps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "steps"), [("run", 18), ("approve --all", 19), ("rollback --run", 10)])
 def test_a_kill_at_each_rename(site, prefect_api, command, steps):
     if command != "run":
@@ -116,6 +125,7 @@ def test_a_kill_at_each_rename(site, prefect_api, command, steps):
         assert_agree(undone, 1, True)
 
 
+@pytest.mark.slow
 def test_a_kill_at_each_step_of_a_rejection(site):
     run(site, require_approval=True)
     killed = killed_at_each_step(site, "reject --all")
@@ -125,6 +135,7 @@ def test_a_kill_at_each_step_of_a_rejection(site):
         assert len(list(repeated.glob("store/cells/*/rejected.json"))) == 3
 
 
+@pytest.mark.slow
 def test_a_kill_at_each_step_of_a_release(site, cli):
     run(site)
     cli("rollback", *S, "--run")
@@ -136,7 +147,7 @@ def test_a_kill_at_each_step_of_a_release(site, cli):
 
 def test_a_run_that_stops_while_it_proposes_is_unfinished(site, cli, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr("tests.stores.record_run", lambda *_: sys.exit())
+        patch.setattr("corra.run.stages.record_run", lambda *_: sys.exit())
         run(site, require_approval=True)
     assert "Unfinished: the `corra run`" in cli("status", *S).out
     run(site, require_approval=True)

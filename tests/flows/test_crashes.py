@@ -53,6 +53,7 @@ def assert_finished(path):
     assert len(names) == len(others) + 1
 
 
+@pytest.mark.slow
 def test_a_full_disk(before, prefect_api, tmp_path):
     """The store is on a real, tiny file system, which fills up during ingest and then during publish."""
     isolated = namespace("mount")

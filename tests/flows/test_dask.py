@@ -4,6 +4,8 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import pytest
+
 from corra import models
 from corra.intake.into_store import ingest_into_store
 from corra.run.batches import Batch, estimate_batch, optimise_batch
@@ -22,6 +24,7 @@ from tests.storms import UNTOUCHED, storm, write_cell_log
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
 
+@pytest.mark.slow
 def test_a_link_cut_mid_run_changes_no_configuration(tmp_path):
     for seed in range(8):
         saved(
@@ -76,6 +79,7 @@ def cluster_of_one(folder, *flags):
         yield address, process
 
 
+@pytest.mark.slow
 def test_a_worker_killed_for_memory_and_then_none_at_all(corra, tmp_path):
     run = "run", saved(tmp_path / "trace.parquet", models.groups()), "--store", "store", "--worker-wait", "3s"
     with cluster_of_one(tmp_path, "--memory-limit", "180MB") as (address, worker):
@@ -87,6 +91,7 @@ def test_a_worker_killed_for_memory_and_then_none_at_all(corra, tmp_path):
         assert (result.returncode, "has had no worker for 3s" in result.stderr) == (1, True), result.stderr
 
 
+@pytest.mark.slow
 def test_a_cluster_that_is_away_fails_its_cells_and_the_run_is_recorded(corra, tmp_path):
     trace = saved(tmp_path / "trace.parquet", models.groups(slots=9))
     result = corra("run", trace, "--store", "store", "--dask", f"tcp://127.0.0.1:{free_port()}")

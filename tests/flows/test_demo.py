@@ -45,7 +45,7 @@ def test_a_kill_of_a_later_run_leaves_no_server(demo):
         background(command, log, cwd=demo.folder, env=environment(demo.folder)) as process,
     ):
         wait_for(lambda: "waiting for another run" in log.read_text(), "the flow")
-        assert descendant(process, "uvicorn")
+        assert descendant(process, "server")
         children = process.children(recursive=True)
         process.kill()
         wait_for(lambda: not any(map(alive, children)), "the embedded server to stop", 30)

@@ -1,6 +1,7 @@
 """``corra run`` as a real process."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -76,10 +77,8 @@ def test_a_run_shows_its_stages_and_its_failures_but_no_device(corra, prefect_ap
     assert "corra_last_run_success 0" in (tmp_path / "corra.prom").read_text()
 
     run = latest_run(prefect_api)
-    assert (run["state"]["type"], run["state"]["message"]) == (
-        "FAILED",
-        "cells: 2 published; other failures: 1",
-    )
+    assert run["state"]["type"] == "FAILED"
+    assert re.fullmatch(r"cells: 2 published; (losing: \d; )?other failures: 1", run["state"]["message"])
     stages = {"ingest", "estimate", "optimise", "publish", "export"}
     wait_for(
         lambda: {task["name"].split("-")[0] for task in rows_of(prefect_api, "task_runs", run)} == stages,
@@ -91,7 +90,7 @@ def test_a_run_shows_its_stages_and_its_failures_but_no_device(corra, prefect_ap
         ("&lt;b&gt;[a] (b)", "published"),
         ("tiny", "published"),
     ]
-    assert {"reason", "gain", "devices moved"} < set(rows[0])
+    assert {"verdict", "read rate", "reason", "gain", "devices moved"} < set(rows[0])
     logs = wait_for(lambda: rows_of(prefect_api, "logs", run), "logs")
     assert "bad.csv" in json.dumps(logs)
     assert "device-" not in json.dumps([run, artifact, logs])

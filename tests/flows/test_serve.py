@@ -74,6 +74,7 @@ def regrouped(text):
     return re.sub(r"00101(\d{10})", lambda match: imsi(int(match[1]) * 7 % 61), text)
 
 
+@pytest.mark.slow
 def test_versions_follow_the_traffic_and_runs_neither_overlap_nor_pile_up(folder):
     with serving(folder) as (process, log):
         address = re.search(r"Prefect's UI: (http://127\.0\.0\.1:\d+)", log.read_text())[1]
@@ -112,6 +113,7 @@ def test_versions_follow_the_traffic_and_runs_neither_overlap_nor_pile_up(folder
         stop(process, log, signal.SIGTERM)
 
 
+@pytest.mark.slow
 def test_on_the_users_server_a_killed_serve_does_not_block_the_next(folder, prefect_api):
     with serving(folder, prefect_api) as (process, _):
         wait_for(lambda: running_flow(process), "a run")  # Leaving the block kills it all.
@@ -130,6 +132,7 @@ def test_on_the_users_server_a_killed_serve_does_not_block_the_next(folder, pref
     ]
 
 
+@pytest.mark.slow
 def test_two_hosts_with_one_path_have_a_deployment_each(folder, prefect_api):
     (folder / "s.toml").write_text(SETTINGS.replace('"2s"', '"1h"'))
 

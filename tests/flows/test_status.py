@@ -18,11 +18,19 @@ from tests.stores import run_stages
 CELL = UtilityCell("quay", "nb-iot", 300, 10, 1.0, "5min")
 
 
+def options_in(folder):
+    return {"radio": "nb-iot", "fleet": folder / "fleet.csv"}
+
+
+def log_of_an_hour(folder, hour, on_air=None):
+    setup = prepared(on_air or {}, CELL.wake_ups(hour), None, options_in(folder))
+    write_log(log := folder / f"{hour}.parquet", logged(setup, untouched=False, preambles=False))
+    return log
+
+
 def run_an_hour(folder, hour, on_air=None, **settings):
-    options = {"radio": "nb-iot", "fleet": folder / "fleet.csv"}
-    log = folder / f"{hour}.parquet"
-    write_log(log, logged(prepared(on_air or {}, CELL.wake_ups(hour), None, options), False, False))
-    return run_stages(folder / "store", log, options=options | {"barring_only": True}, **settings)
+    log, options = log_of_an_hour(folder, hour, on_air), options_in(folder) | {"barring_only": True}
+    return run_stages(folder / "store", log, options=options, **settings)
 
 
 @pytest.fixture(scope="module")
