@@ -58,7 +58,8 @@ def on_interrupt(farewell: Callable[[], object]) -> Iterator[None]:
 
 
 def _wait(reader: int, errors: int) -> None:
-    while os.read(reader, 1)[0] != signal.SIGINT or not _watching:
+    # SIGTERM comes here only while it has a handler, as Prefect gives it during a flow run.
+    while (number := os.read(reader, 1)[0]) not in (signal.SIGINT, signal.SIGTERM) or not _watching:
         pass
     if not (farewells := _farewells[::-1]):
         time.sleep(_GRACE_S)
@@ -72,4 +73,4 @@ def _wait(reader: int, errors: int) -> None:
         thread.join(_FAREWELL_S)
     with suppress(OSError):
         os.write(errors, _SHOW_CURSOR * os.isatty(errors) + b"error: interrupted\n")
-    os._exit(INTERRUPTED)
+    os._exit(128 + number)

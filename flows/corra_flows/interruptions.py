@@ -28,7 +28,7 @@ def machine_id() -> bytes:
 
 @contextmanager
 def crashed_if_interrupted() -> Iterator[None]:
-    """Mark the current flow run as Crashed on Ctrl-C.
+    """Mark the current flow run as Crashed on Ctrl-C or SIGTERM.
 
     A process that is killed outright can tell nobody. So each run is labelled with its process, and closes
     the earlier runs on this machine whose process is gone.

@@ -81,7 +81,7 @@ def test_the_users_server_is_told(tmp_path, prefect_api):
 def test_a_run_that_is_terminated_does_not_stay_running(tmp_path, prefect_api):
     with running(tmp_path, "searching", prefect_api) as (process, _):
         process.terminate()
-        process.wait(20)
+        assert process.wait(20) == 128 + signal.SIGTERM
     assert latest_run(prefect_api)["state_type"] == "CRASHED"
 
 
