@@ -21,7 +21,7 @@ from corra.ingest.hashing import hasher_for
 from corra.ingest.logs.joining import LogParser
 from corra.ingest.logs.memory import OPEN, Memory, Row, to_batch, to_rows
 from corra.ingest.options import ReadOptions
-from corra.ingest.resume import EDITION, HEAD_BYTES, Known, Progress, head_digest
+from corra.ingest.resume import EDITION, Known, Progress, head_digest
 from corra.ingest.sources.capture import as_text, is_capture
 from corra.ingest.sources.compression import chunks, first_bytes
 from corra.ingest.sources.find import InputFile, reaching, series
@@ -70,25 +70,6 @@ class FileResult:
     unfinished: bool = False
     """Whether a half-written last line was left for later."""
     too_quiet: bool = False
-    head: bytes = b""
-    """The first bytes of its text, by which progress is found."""
-
-    def enter(self, known: Known, file: InputFile) -> None:
-        """Have ``known`` remember the file."""
-        if self.predecessor:
-            known.hand_over(self.predecessor, file)
-        if self.earlier:
-            known.remove(self.earlier)
-        if self.progress:
-            known.add(self.progress)
-
-    def grounds(self, known: Known, file: InputFile) -> list[Progress | None]:
-        """All of ``known`` that bears on this reading. Where that is the same, so is the reading."""
-        found = [known.get(each.digest) for each in (self.earlier, self.progress) if each]
-        memory = self.progress and self.progress.memory
-        if memory and (before := known.predecessor(file, self.state.format)):
-            found += [] if _ran_beside(before, file, memory) else [before]
-        return [*found, *known.starting_so(self.head)]
 
     @property
     def follows_another_log(self) -> bool:
@@ -138,19 +119,14 @@ class Reader:
 
     def accept(self, file: InputFile, outcome: FileResult) -> None:
         """Remember a file that has been read to its end."""
-        outcome.enter(self.known, file)
+        if outcome.predecessor:
+            self.known.hand_over(outcome.predecessor, file)
+        if outcome.earlier:
+            self.known.remove(outcome.earlier)
+        if outcome.progress:
+            self.known.add(outcome.progress)
         if outcome.progress and not outcome.state.unchanged and self.known.shares_a_cell(outcome.progress):
             outcome.state.notice(_SHARED_CELL)
-
-    def is_log(self, file: InputFile) -> bool:
-        """Whether what a file gives may depend on the file before it."""
-        with reaching(file.name, file.filesystem is not None):
-            start = next(chunks(file), b"")
-            if binary_format(start, file.name):
-                return False
-            return is_capture(start) or isinstance(
-                recognise(Text(file, self.options.encoding), self.options).reader, type
-            )
 
     def replay(self, file: InputFile, earlier: Progress) -> Batches:
         """The events that the start of a file gave when it was read before."""
@@ -175,7 +151,6 @@ class Reader:
             yield from self._binary_events(table, file, outcome, packed=not start.startswith(table.magic))
             return
         earlier, whole = self.known.resume(text)
-        outcome.head = text.head[:HEAD_BYTES]
         if earlier and whole and earlier.options == self.options:
             outcome.state.format, outcome.state.unchanged = earlier.format, True
             outcome.progress = replace(earlier, address=file.address)
@@ -323,15 +298,6 @@ def _readable(file: InputFile, state: ParseState) -> Iterator[InputFile]:
                 yield text
         else:
             yield file
-
-
-def _ran_beside(other: Progress, file: InputFile, memory: Memory) -> bool:
-    """Whether a file is of another log that had not ended when this one began, whichever clock is taken."""
-    theirs, shown = other.memory, memory.origin is None or memory.origin.shown
-    if theirs is None or memory.first_ns is None or series(other.address) == series(file.address):
-        return False
-    same_zone = shown or theirs.clock is None or theirs.clock.offset_s is None
-    return same_zone and 0 < (theirs.last_ns or 0) - memory.first_ns < _LONGEST_GAP_NS
 
 
 def _log(reader: object, text: Text, state: ParseState, memory: Memory) -> LogParser:

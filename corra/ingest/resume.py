@@ -41,11 +41,7 @@ class Progress:
 
 def head_digest(text: Text, size: int) -> str:
     """The digest of the first bytes of the first ``size``."""
-    return _short_digest(text.head[: min(size, HEAD_BYTES)])
-
-
-def _short_digest(data: bytes) -> str:
-    return sha256(data)[:16]
+    return sha256(text.head[: min(size, HEAD_BYTES)])[:16]
 
 
 class Known:
@@ -82,11 +78,6 @@ class Known:
 
     def _listed(self, digests: Iterable[str]) -> list[Progress]:
         return [self._by_digest[digest] for digest in digests if digest in self._by_digest]
-
-    def starting_so(self, head: bytes) -> list[Progress]:
-        """All progress that a text with these first bytes may go on from."""
-        heads = {_short_digest(head[:size]) for _, size in self._heads} if head else set()
-        return self._listed(sorted({digest for each in heads for digest in self._by_head.get(each, ())}))
 
     def resume(self, text: Text) -> tuple[Progress | None, bool]:
         """The longest start of ``text`` that was read before, and whether that is all of it.

@@ -4,7 +4,6 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack
 
 import pyarrow.compute as pc
 
@@ -19,9 +18,9 @@ from corra.ingest.overlap.combined import CombinedLogs
 from corra.ingest.resume import Known
 from corra.ingest.sources.find import InputFile, in_order, public_name
 from corra.ingest.summary import Ingested, counted, failed
+from corra.intake.change import Change, read_change
 from corra.intake.ledger import LEDGER_KEY, FileLedger
 from corra.intake.outputs import Outputs
-from corra.intake.staging import Change, MapReads, ReadAhead, remove_staged, staging_folder
 from corra.store.traces import Traces
 from corra.support.limits import MAX_EVENTS, check_limit
 
@@ -29,32 +28,22 @@ log = logging.getLogger(__name__)
 
 
 def ingest_into_store(
-    outputs: Outputs,
-    sources: Sequence[str],
-    options: ReadOptions,
-    slot_ns: int,
-    keep_going: bool,
-    map_reads: MapReads | None = None,
+    outputs: Outputs, sources: Sequence[str], options: ReadOptions, slot_ns: int, keep_going: bool
 ) -> list[Ingested]:
     """Add what is new in the sources to the store's traces, all in one commit, and say what each file gave.
 
     A file that cannot be read raises its error and leaves the store as it was, or not yet made. With
     ``keep_going`` it is reported in its result instead, and the other files go on.
-
-    ``map_reads`` is called like ``map``, once or more, to have the files read elsewhere. Its workers need
-    the sources and the store under the same paths, and the key of ``hash_ids``. What they cannot read is read
-    here.
     """
     if not sources:
         raise InputError(NO_INPUT)
     store, intake = outputs.store, None
     if not (store.path / "store.json").exists():  # Taking the lock would make the store.
-        intake = _Intake(outputs, None, options, slot_ns, keep_going).read(sources, map_reads)
+        intake = _Intake(outputs, None, options, slot_ns, keep_going).read(sources)
     with store.lock():
         traces = Traces(store)
-        remove_staged(store.path)
         if intake is None or traces.ledger or traces.cells:
-            intake = _Intake(outputs, traces, options, slot_ns, keep_going).read(sources, map_reads)
+            intake = _Intake(outputs, traces, options, slot_ns, keep_going).read(sources)
         results = intake.apply(traces)
         traces.commit()
     return results
@@ -74,13 +63,12 @@ class _Intake:
             self._ledger.set_ids(ReadOptions())
         self._ledger.check_terms(options, slot_ns, self._where)
         self._reader = Reader(options, slot_ns, Known(self._ledger.contents), for_store=True)
-        self._ahead = ReadAhead(self._reader, keep_going)
         self._today = int(time.time() // 86_400)
         self._steps: list[tuple[str, Change] | Ingested] = []
         self._held = 0
         self._told: Counter[str] = Counter()
 
-    def read(self, sources: Sequence[str], map_reads: MapReads | None) -> "_Intake":
+    def read(self, sources: Sequence[str]) -> "_Intake":
         found: dict[str, list[InputFile]] = {}
         for source in sources:
             try:
@@ -89,12 +77,8 @@ class _Intake:
                 self._fail(public_name(source), public_name(source), error)
         source_of = {file.address: source for source, files in found.items() for file in files}
         files = in_order(file for files in found.values() for file in files)
-        new = [file for file in files if not self._ledger.unchanged(file, self._reader.known, self._options)]
-        with ExitStack() as held:
-            if map_reads and len(new) > 1:
-                self._ahead.run(new, held.enter_context(staging_folder(self._outputs.store.path)), map_reads)
-            for file in files:
-                self._take(source_of[file.address], file)
+        for file in files:
+            self._take(source_of[file.address], file)
         tell_of_the_rest(self._told)
         read = {step.source if isinstance(step, Ingested) else step[0] for step in self._steps}
         for source in found.keys() - read:
@@ -128,7 +112,7 @@ class _Intake:
             change.outcome.state.format, change.outcome.state.unchanged = progress.format, True
             self._ledger.note(file, progress, True, self._today)
             return change
-        change = self._ahead.change(file)
+        change = read_change(self._reader, file, self._keep_going)
         outcome = change.outcome
         self._check(file, change)
         self._reader.accept(file, outcome)

@@ -60,10 +60,10 @@ def write(path, content):
     return path
 
 
-def ingest(store, *paths, keep_going=False, slot_ns=SLOT_NS, map_reads=None, **options):
+def ingest(store, *paths, keep_going=False, slot_ns=SLOT_NS, **options):
     sources = [str(path) for path in paths]
     outputs = Outputs(Store(store, create=True))
-    return ingest_into_store(outputs, sources, ReadOptions(**options), slot_ns, keep_going, map_reads)
+    return ingest_into_store(outputs, sources, ReadOptions(**options), slot_ns, keep_going)
 
 
 def _stored_cells(path):
