@@ -12,6 +12,7 @@ from corra.count.due import Arrivals, Due, due_reports
 from corra.count.faults import faults_of
 from corra.count.outages import outages_in
 from corra.count.rounds import into_round_ns
+from corra.support.durations import SECOND_NS
 from corra.support.kernels import Longs, Mask
 
 Verdict = Literal["healthy", "losing", "unknown"]
@@ -29,6 +30,8 @@ _MOSTLY_HEARD, _DEAD_TO_HIDDEN = 0.75, 3
 and if they are this many times as many as the storm is likely to hide."""
 _MOST_DEAD, _WIDEST = 0.15, 0.1
 """If it may, the delivered share allows for up to this share of dead devices, and is at most this wide."""
+_AMID_NS = 2 * SECOND_NS
+"""An access lies amid lost reports if one was due within this time, which allows for a log in seconds."""
 _PLACES, _CHI_SQUARED = 8, 18.5
 """The test for weak devices that sit together: the parts of a round, and the limit at a level of 1%."""
 
@@ -46,6 +49,8 @@ class Count:
     outages: list[tuple[int, int]]
     causes: NDArray[np.int8]
     """For each report, ``ARRIVED`` or an index into ``CAUSES``."""
+    others_ns: Longs
+    """The times of the accesses by devices that have no reports due, such as alarms."""
 
     @cached_property
     def totals(self) -> list[int]:
@@ -81,6 +86,17 @@ class Count:
             return least, 1.0
         unheard = np.count_nonzero((self.causes == CONGESTION) & (self._heard == 0)) / self.working
         return least, min(least / (1 - min(unheard, _MOST_DEAD)), least + _WIDEST)
+
+    @property
+    def delivered_of_all(self) -> tuple[float, float]:
+        """The same with other devices' wake-ups. Those amid lost reports fared as the reports did."""
+        if not self.congested or not len(self.others_ns):
+            return self.delivered
+        lost_ns = np.sort(self.likely_ns[self.causes == CONGESTION])
+        before, after = (np.searchsorted(lost_ns, self.others_ns + each) for each in (-_AMID_NS, _AMID_NS))
+        calm, arrived = np.count_nonzero(before == after), self.totals[ARRIVED] + len(self.others_ns)
+        least, most = (arrived / (calm + (arrived - calm) / share) for share in self.delivered)
+        return least, most
 
     @cached_property
     def period_ns(self) -> int:
@@ -173,4 +189,6 @@ def count_of(arrivals: Arrivals, ids: pa.Array, every_ns: Longs, first_ns: int, 
         if faults.credible:
             causes[rest[faults.never_heard | faults.idle]] = SILENT
             causes[rest[faults.weak]] = WEAK
-    return Count(due, ids, every_ns, first_ns, last_ns, outages, causes)
+    others_ns = arrivals.times_ns[arrivals.here & (every_ns[arrivals.devices] == 0)]
+    others_ns = others_ns[(others_ns >= first_ns) & (others_ns <= last_ns)]
+    return Count(due, ids, every_ns, first_ns, last_ns, outages, causes, others_ns)

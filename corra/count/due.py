@@ -87,20 +87,22 @@ def _of_one_period(arrivals: Arrivals, members: Ints, period_ns: int, first_ns: 
         places = devices[::-1], (event_times_ns - starts_ns[devices])[::-1] // period_ns
         came[places], times_ns[places], here[places] = True, event_times_ns[::-1], arrivals.here[::-1]
 
-    counts = came.sum(axis=1)
+    # A report from beyond the log's ends came under another version, and so at another time.
+    timed = came & (~here | (times_ns >= start_ns) & (times_ns <= end_ns))
+    counts = timed.sum(axis=1)
     heard = counts > 0
-    phases_ns = ((times_ns - grid_ns) * came).sum(axis=1) // counts.clip(1)
+    phases_ns = ((times_ns - grid_ns) * timed).sum(axis=1) // counts.clip(1)
     phases_ns[~heard] = _phases_of_unheard(phases_ns[heard], size, period_ns, span_ns)
     usual_ns = phases_ns[:, None] + grid_ns
-    jitter_ns = _jitter(times_ns - usual_ns, came, counts)
+    jitter_ns = _jitter(times_ns - usual_ns, timed, counts)
 
     missing = ~came & _in_this_cell(came, here)
     missing[:, 1:-1] &= ~(
         came[:, :-2] & came[:, 2:] & (times_ns[:, 2:] - times_ns[:, :-2] < _NO_GAP * period_ns)
     )
-    arrived = came & here & (times_ns >= start_ns) & (times_ns <= end_ns)
+    arrived = timed & here
     rows, rounds = np.nonzero(missing)
-    seen_ns = times_ns[came][:: int(counts.sum()) // _SAMPLE + 1]
+    seen_ns = times_ns[timed][:: int(counts.sum()) // _SAMPLE + 1]
     before_ns, after_ns = _silence_ns(start_ns - seen_ns, period_ns), _silence_ns(seen_ns - end_ns, period_ns)
     inside = chance_within(jitter_ns, usual_ns[rows, rounds], start_ns - before_ns, end_ns + after_ns)
     lost = np.bincount(rows, inside > 0.5, size)

@@ -1,12 +1,12 @@
 """The replays that evaluate a cell's candidates: on the whole window, the latest storms, and more load."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from corra.decide.policy import POLICY
+from corra.demand.readings import Demand
 from corra.estimate.segments import Segments, segments_of, storm_starts
 from corra.estimate.traffic import Traffic, grown
 from corra.options.tuning import Options
@@ -28,9 +28,13 @@ class Evaluator:
     """The factor on the load for ``loaded``."""
 
     @classmethod
-    def of(cls, scenarios: Sequence[Traffic], cell: Cell, options: Options, margin: float) -> "Evaluator":
-        """An evaluator whose random numbers no search has met."""
-        count = min(POLICY.most_replays, -(-POLICY.evaluated_wake_ups // sum(map(len, scenarios))))
+    def of(cls, demand: Demand, cell: Cell, options: Options) -> "Evaluator":
+        """An evaluator for the fleet that the options ask for. No search has met its random numbers."""
+        scenarios = [grown(each, options.fleet_factor) for each in demand.readings]
+        wanted = POLICY.evaluated_reports if demand.count else POLICY.evaluated_wake_ups
+        count = min(POLICY.most_replays, -(-wanted // sum(map(len, scenarios))))
+        uncertain = demand.log is not None or cell.radio in ("nb-iot", "lte-m")
+        margin = POLICY.uncertain_load_margin if uncertain else POLICY.known_load_margin
         return cls(Replays(scenarios, cell, options.seeds("judge", count)), options.holdout, margin)
 
     def latest(self, scheme: Scheme) -> Figures:

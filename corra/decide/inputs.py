@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 from corra.decide.assignments import to_epoch, to_scheme
 from corra.decide.evaluation import Evaluator
 from corra.decide.gate.study import Study
-from corra.decide.policy import POLICY
 from corra.decide.problem import Allowed, Current, Problem
 from corra.decide.remedies.delay_plans import longest_delays_ns
 from corra.demand.epoch import Epoch
@@ -21,7 +20,7 @@ from corra.estimate.fleet_check import misfits
 from corra.estimate.roster import roster_of
 from corra.estimate.segments import WINDOW_BUDGET
 from corra.estimate.slots import Activity, cut_into_slots
-from corra.estimate.traffic import events_of, grown, resolution_ns
+from corra.estimate.traffic import events_of, resolution_ns
 from corra.events.lists import Lists
 from corra.events.table import Events
 from corra.options.tuning import Options
@@ -91,11 +90,7 @@ def problem_of(
 ) -> Problem:
     """The problem of a cell that has no version yet, with the settings and delays that the options allow."""
     demand = read_demand(data, activity, cell, options.deadline_ns, lists, history)
-    uncertain = demand.log is not None or cell.radio in ("nb-iot", "lte-m")
-    margin = POLICY.uncertain_load_margin if uncertain else POLICY.known_load_margin
-    replays = Evaluator.of(
-        [grown(each, options.fleet_factor) for each in demand.readings], cell, options, margin
-    )
+    replays = Evaluator.of(demand, cell, options)
     delays = lists.can_take("delayable", demand.likeliest.roster.ids, by_default=options.delayable == "all")
     allowed = Allowed(frozenset(options.tune), delays)
     problem = Problem(activity.cell_id, options, lists, demand, replays, allowed, Scheme(cell.own))

@@ -40,8 +40,10 @@ class Policy:
     milder_storms: tuple[float, float] = (0.005, 0.03)
     """Storms are too mild to hold out if they lose half as much as the window, within these shares."""
     evaluated_wake_ups: int = 200_000
+    evaluated_reports: int = 50_000
     most_replays: int = 8
-    """So many wake-ups resolve 0.1 points. A smaller demand is replayed several times, up to this limit."""
+    """So many wake-ups resolve 0.1 points. A demand that was fitted to a count is less exact than that, and
+    needs fewer. A smaller demand is replayed several times, up to the limit."""
 
     most_unseen_devices: float = 0.3
     most_unseen_times: float = 0.05

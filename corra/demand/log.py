@@ -1,7 +1,7 @@
 """A log of what got through: its events in order, its epochs, and the series of storms in each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,7 @@ class Log:
     epochs: Sequence[Epoch]
     """In order. The first also holds before its time."""
     look_closely: bool = False
+    _own_rows: dict[Storm, Longs] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def marks(self) -> Marks:
@@ -130,8 +131,11 @@ class Log:
 
     def own_rows(self, storm: Storm) -> Longs:
         """A storm's accesses, without as many as ordinary traffic explains."""
-        rows = storm.first + np.flatnonzero(self.through[storm.first : storm.stop])
-        return rows[~self.ordinary(self.events.times_ns[rows], self.events.devices[rows], storm)]
+        if storm not in self._own_rows:
+            rows = storm.first + np.flatnonzero(self.through[storm.first : storm.stop])
+            ordinary = self.ordinary(self.events.times_ns[rows], self.events.devices[rows], storm)
+            self._own_rows[storm] = rows[~ordinary]
+        return self._own_rows[storm]
 
     def accesses(self, storm: Storm, tick_ns: int) -> Traffic:
         """The same as traffic, at their logged times."""

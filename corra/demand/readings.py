@@ -20,7 +20,7 @@ from corra.demand.explain import NEARLY_WHOLE, Explanation, explain, members_in
 from corra.demand.heard import Heard
 from corra.demand.log import Log, log_of
 from corra.demand.observed import Observed, count_by_version, fits_of, with_congestion
-from corra.demand.scenarios import missing_near, storms_of
+from corra.demand.scenarios import storms_of, with_missing
 from corra.demand.search import Fit
 from corra.demand.undo_waits import woke_at
 from corra.estimate.roster import Roster
@@ -28,7 +28,7 @@ from corra.estimate.segments import WINDOW_BUDGET, Sample, sample_window
 from corra.estimate.slots import Activity
 from corra.estimate.traffic import Traffic, joined, resolution_ns
 from corra.events.counters import Counters
-from corra.events.marks import AT_CORE, EXTRA, FAILED, SERVED, Marks
+from corra.events.marks import AT_CORE, CAUSE_BITS, EXTRA, FAILED, SERVED, Marks
 from corra.events.network import Network
 from corra.events.table import Events
 from corra.procedure.replay import GAVE_UP, replay
@@ -37,6 +37,9 @@ from corra.support.durations import SECOND_NS, to_text
 
 Choice = tuple[Fit | None, ...]
 """A reading: for each explanation one of its crowds, or ``None`` for the log itself."""
+_COUNTED_BUDGET, _COUNTED_ROUNDS = (8000, 50_000), 6
+"""Reports on a schedule repeat, so few rounds stand for a window: this many wake-ups of a healthy cell and
+of one that loses reports, and at least this many rounds."""
 IF_ARRIVALS = "if they are when reports arrived, use --times served"
 
 
@@ -147,25 +150,28 @@ class _Window:
     def from_count(self, observed: Sequence[Observed]) -> Demand:
         """The logged accesses and the missing reports, in storms that reproduce the count."""
         log, notices = _as_described(self._log, self.cell)
-        window = self
+        roster, cell = self.roster, self.cell
         if label_ns := label_length_ns(log.events.times_ns, observed[-1].count.period_ns):
             notices = [f"the times only label intervals of {to_text(label_ns)}, so they show no storm"]
-            luck = np.random.default_rng(self.seed).integers(label_ns, size=len(self.events.times_ns))
-            window = replace(self, events=replace(self.events, times_ns=self.events.times_ns + luck))
         elif found := self._retries_in(observed):
-            window, notices = replace(self, roster=found[0]), [*notices, found[1]]
-        roster, cell, step_ns = window.roster, self.cell, label_ns or log.step_ns
+            roster, notices = found[0], [*notices, found[1]]
+        step_ns = label_ns or log.step_ns
         observed = with_congestion(observed, roster, cell, step_ns)
         counts, lost = [each.count for each in observed], (CONGESTION, UNEXPLAINED)
+        if not log.through.any():
+            return replace(self.from_log(), observed=observed)
         losing = [count for count in counts if count.verdict != "healthy"]
-        sample = window._sample(1 + sum(count.working for count in losing) / len(self.events.devices))
-        served = sample.traffic.marks & SERVED > 0
-        logged = sample.traffic.select(served & (sample.traffic.marks & FAILED == 0))
-        if not len(logged):
-            return replace(window.from_log(), observed=observed)
-        woke = joined(
-            [logged, *(missing_near(each, lost, logged, cell, step_ns, sample.whole) for each in losing)]
-        )
+        events = with_missing(self.events, losing, step_ns)
+        if label_ns:
+            luck = np.random.default_rng(self.seed).integers(label_ns, size=len(events.times_ns))
+            events = replace(events, times_ns=events.times_ns + luck)
+        budget = max(_COUNTED_BUDGET[bool(losing)], _COUNTED_ROUNDS * counts[-1].devices)
+        sample = sample_window(events, None, roster, cell.tick_ns, min(budget, self.budget), self.seed)
+        marks = sample.traffic.marks
+        served, missing = marks & SERVED > 0, marks & EXTRA > 0
+        logged = sample.traffic.select(served & ~missing & (marks & FAILED == 0))
+        woke = replace(sample.traffic, marks=np.where(missing, marks & CAUSE_BITS | FAILED, marks))
+        woke = woke.select(served & (marks & FAILED == 0))
         woke = joined(
             [each.at(woke_at(each, epoch, np.random.default_rng(0))) for epoch, each in _by_epoch(woke, log)]
         )

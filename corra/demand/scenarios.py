@@ -12,19 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corra.count.causes import ARRIVED, ENOUGH, Count
+from corra.count.causes import ARRIVED, CONGESTION, ENOUGH, UNEXPLAINED, Count
 from corra.demand.epoch import Epoch
 from corra.demand.undo_waits import woke_at
 from corra.estimate.roster import Roster
 from corra.estimate.traffic import Traffic
-from corra.events.marks import CAUSE_BITS, FAILED
+from corra.events.marks import CAUSE_BITS, EXTRA, FAILED, SERVED
+from corra.events.table import Events
 from corra.procedure.figures import Figures, Replays
 from corra.procedure.replay import Scheme
 from corra.radio.cell import Cell
 from corra.support.durations import SECOND_NS
 from corra.support.kernels import Floats, Longs, Mask
 
-_SAMPLED = 12_000
+_SAMPLED = 6000
 """A fit replays whole rounds, up to about this many reports."""
 _LULL_NS = 20 * SECOND_NS
 """Wake-ups that are further apart than this, plus any waits and retries, belong to different storms."""
@@ -184,18 +185,17 @@ def reports_traffic(count: Count, rows: Longs, roster: Roster, cell: Cell, step_
     ).at(ticks)
 
 
-def missing_near(
-    count: Count, causes: Collection[int], logged: Traffic, cell: Cell, step_ns: int, everywhere: bool
-) -> Traffic:
-    """The reports that are missing for these ``causes``. With a sample of the log, only those near it."""
-    missing = reports_traffic(
-        count, np.flatnonzero(np.isin(count.causes, list(causes))), logged.roster, cell, step_ns
-    )
-    missing = replace(
-        missing, marks=missing.marks | np.uint8(np.bincount(logged.marks & CAUSE_BITS).argmax())
-    )
-    before, after = (np.searchsorted(logged.ticks, missing.ticks + side * logged.horizon) for side in (-1, 1))
-    return missing.select(everywhere | (before < after))
+def with_missing(events: Events, counts: Sequence[Count], step_ns: int) -> Events:
+    """The events, and the reports that a storm may have lost. Those are marked ``EXTRA``."""
+    assert events.marks is not None
+    devices, times_ns = [events.devices], [events.times_ns]
+    for count in counts:
+        lost = np.isin(count.causes, (CONGESTION, UNEXPLAINED))
+        devices.append(count.due.devices[lost])
+        times_ns.append(count.likely_ns[lost] // step_ns * step_ns)
+    mark = np.bincount(events.marks & CAUSE_BITS).argmax() | SERVED | EXTRA
+    marks = np.append(events.marks, np.full(sum(map(len, devices[1:])), mark, np.uint8))
+    return replace(events, times_ns=np.concatenate(times_ns), devices=np.concatenate(devices), marks=marks)
 
 
 def storms_of(

@@ -27,7 +27,7 @@ def counted_health(count: Count) -> Health:
         "healthy": "there is no sign of congestion",
         "losing": "the missing reports were due in storms that the cell cannot carry",
     }.get(count.verdict) or _what_would_explain(count)
-    least, most = count.delivered
+    least, most = count.delivered_of_all
     return Health(count.verdict, (round(least, 6), round(most, 6)), why, measured=True)
 
 

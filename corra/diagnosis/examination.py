@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from corra.count.causes import CONGESTION, UNEXPLAINED
 from corra.count.timing import report_together
 from corra.count.work_list import work_list
 from corra.decide.inputs import NO_PERIOD, History, epochs_of, problem_of
@@ -14,6 +13,7 @@ from corra.decide.problem import Problem
 from corra.demand.log import Log, log_of
 from corra.demand.readings import Demand
 from corra.demand.reports import reports_of
+from corra.demand.scenarios import with_missing
 from corra.demand.verdict import Health, counted_reason
 from corra.diagnosis.findings import Diagnosis, Prediction, StormFinding
 from corra.diagnosis.power_cut import power_cut
@@ -180,14 +180,7 @@ class Examination:
             return replace(log, look_closely=demand.looked_closely)
         rows &= events.times_ns >= demand.observed[-1].epoch.since_ns
         in_storms = count.congested or (count.verdict == "unknown" and report_together(count))
-        lost = np.isin(count.causes, (CONGESTION, UNEXPLAINED)) & in_storms
-        step_ns = resolution_ns(events.times_ns)
-        events = replace(
-            events,
-            times_ns=np.append(events.times_ns[rows], count.likely_ns[lost] // step_ns * step_ns),
-            devices=np.append(events.devices[rows], count.due.devices[lost]),
-            marks=np.append(marks[rows], np.full(np.count_nonzero(lost), SERVED | EXTRA, np.uint8)),
-        )
+        events = with_missing(events.select(rows), [count] * in_storms, resolution_ns(events.times_ns))
         return log_of(
             events, np.ones(len(events.devices), np.bool_), self.problem.roster, [demand.observed[-1].epoch]
         )

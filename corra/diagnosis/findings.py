@@ -77,7 +77,7 @@ class Diagnosis(Record):
     reason: str
     """The verdict and its evidence in a sentence, and with ``unknown`` the data that would settle it."""
     delivered: tuple[float, float]
-    """The least and the most of the working devices' reports that get through the cell."""
+    """The least and the most of the working devices' wake-ups that get through the cell."""
     measured: bool = False
     """True if the verdict, ``delivered`` and the storms come from the count. All else is predicted."""
     reports: Reports | None = None

@@ -54,22 +54,27 @@ class Sample(NamedTuple):
     traffic: Traffic
     weighted: Callable[[Sequence[Traffic]], list[Traffic]]
     """Gives that traffic, or several that were made from it, the same segments and their weights."""
-    whole: bool = True
 
 
 def sample_window(
     events: Events,
-    activity: Activity,
+    activity: Activity | None,
     roster: Roster,
     tick_ns: int,
     budget: int = WINDOW_BUDGET,
     seed: int = 0,
 ) -> Sample:
-    """Sample a window if it has more events than the ``budget``. ``activity`` is the same events in slots."""
+    """Sample a window if it has more events than the ``budget``.
+
+    ``activity`` is the same events in slots, if that is at hand. It saves sorting them.
+    """
     if len(events.devices) <= budget:
         return Sample(traffic_of(events, roster, tick_ns, seed), in_segments)
     horizon_ns = roster.horizon_ns
-    found = _cut(activity.busy * activity.slot_ns, activity.patterns.sizes, horizon_ns)
+    if activity is None:
+        found = _cut(np.sort(events.times_ns), np.ones(len(events.times_ns)), horizon_ns)
+    else:
+        found = _cut(activity.busy * activity.slot_ns, activity.patterns.sizes, horizon_ns)
     weights = _weigh(found, budget, horizon_ns, storms=2)
     chosen = found.select(weights > 0)
     near = _near(events.times_ns, chosen, horizon_ns)
@@ -78,7 +83,6 @@ def sample_window(
     return Sample(
         traffic_of(few, roster, tick_ns, seed),
         lambda made: [_weighted(each, chosen, weights[weights > 0]) for each in made],
-        whole=False,
     )
 
 

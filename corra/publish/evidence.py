@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from corra.decide.assignments import same_scheme
 from corra.decide.candidate import Candidate, Source
 from corra.decide.decision import best_of
 from corra.decide.problem import Problem
@@ -109,8 +110,10 @@ def by_group(replays: Replays, scheme: Scheme) -> dict[str, GroupDelivery]:
         for group in np.unique(groups[traffic.weights > 0]).tolist()
         if group in named or whole.of_group(group).wake_ups > _NOTABLE_COST * whole.wake_ups
     }
-    for prefix, each in (("", scheme), ("untouched_", Scheme(replays.cell.own))):
-        result = replay(traffic, each, replays.cell, replays.seeds[0])
+    untouched, result = Scheme(replays.cell.own), None
+    for prefix, each in (("", scheme), ("untouched_", untouched)):
+        if result is None or not same_scheme(scheme, untouched):
+            result = replay(traffic, each, replays.cell, replays.seeds[0])
         for group, values in found.items():
             figures = replays(each).readings[0].of_group(group)
             for name in ("delivered", "mean_delay_s", "preambles_per_access"):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import corra
-from tests.field import START, names
+from tests.field import START, FieldCell, names
 
 
 def reports(seed, devices=40, rounds=12, every_s=900, spread=0.5, jitter_s=2.0, prefix="meter"):
@@ -94,3 +94,13 @@ def test_a_device_that_moved_counts_where_its_reports_arrive():
 def test_a_count_needs_a_register_with_periods():
     with pytest.raises(corra.InputError, match="fleet table with the column every"):
         corra.count_reports(reports(0)[["timestamp", "device_id"]], times="served")
+
+
+def test_the_delivered_share_includes_devices_without_a_schedule():
+    cell = FieldCell(names(400), levels=(0.85, 0.12, 0.03))
+    log, delivered = cell.live(range(4))
+    times = START + pd.to_timedelta(np.linspace(100, 2700, 400), "s")
+    phones = pd.DataFrame({"timestamp": times, "device_id": names(400, "phone"), "times": "served"})
+    [found] = corra.diagnose(pd.concat([log, phones]), fleet=cell.register, tune="none")
+    assert found["reports"]["read_rate"] == pytest.approx(delivered, abs=0.01)
+    assert found["delivered"][0] == pytest.approx((1600 * delivered + 400) / 2000, abs=0.02)

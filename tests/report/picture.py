@@ -17,7 +17,7 @@ if __name__ == "__main__":
     with TemporaryDirectory() as name, sync_playwright() as playwright:
         folder, cell = Path(name), meters("harbour")
         run_on(folder, [cell], [log_of(folder, cell, range(4), dead=3)])
-        run_on(folder, [cell], [log_of(folder, cell, range(5, 10), Store(folder / "store").load(), dead=3)])
+        run_on(folder, [cell], [log_of(folder, cell, range(4, 9), Store(folder / "store").load(), dead=3)])
         main(["report", "--store", str(folder / "store"), "--out", str(folder / "report.html")])
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
         with page_of(browser, folder / "report.html") as page:

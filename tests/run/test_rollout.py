@@ -82,3 +82,11 @@ def test_a_cell_without_congestion_is_left_alone_unless_it_is_to_grow(tmp_path, 
     cell = FieldCell(names(100), width_s=15, dead=10)
     status, _ = run(tmp_path, cell, range(6), tune="backoff,timer", growth=growth)
     assert bool(status.delayed_devices or status.backoff or status.connection_timer) == changes
+
+
+def test_a_log_that_follows_a_version_at_once_leaves_the_count_before_it_alone(published, tmp_path):
+    [before] = corra.count_reports(published / "store", by="version").itertuples()
+    shutil.copytree(published, folder := tmp_path / "copy")
+    run(folder, CHOKED, range(4, 8))
+    later = next(corra.count_reports(folder / "store", by="version").itertuples())
+    assert (later.due, later.arrived, later.congestion) == (before.due, before.arrived, before.congestion)

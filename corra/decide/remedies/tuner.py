@@ -180,6 +180,7 @@ class Tuner:
             for each in self.replays.readings
         ]
         count = int(np.clip(_CLIMB_BUDGET // sum(map(len, readings)), 1, _MOST_REPLAYS))
+        count = min(count, len(self.replays.seeds))  # A search need be no more exact than its evaluation.
         return replace(self.replays, readings=readings, seeds=self.options.seeds("search", count))
 
     @cached_property
