@@ -109,14 +109,15 @@ def _export(
     new: Mapping[str, Configuration],
     dry_run: bool,
 ) -> list[Receipt]:
-    from corra.export.moved import follow_moves  # It needs numpy, which `corra status` must not load.
-
     receipts = []
     taken: set[Path] = set()
     for target in targets:
         sources, failures = gather(store, target.name, target.cells, target.since, new)
         try:
-            sources = follow_moves(store, sources) if FORMATS[target.format].for_devices else sources
+            if FORMATS[target.format].for_devices:
+                from corra.export.moved import follow_moves  # It loads numpy, which slows `corra status`.
+
+                sources = follow_moves(store, sources)
             files = plan_files(sources, target)
             if shared := taken & files.keys():
                 raise InputError(f"an earlier export writes {min(shared)} too; give each its own out")
