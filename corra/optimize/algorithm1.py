@@ -20,7 +20,7 @@ from corra.optimize.barring import best_barring
 from corra.optimize.floor import NO_LEDGER, Ledger, book_move
 from corra.optimize.moves import Anchor, away, pick, spare_moves, unanchored
 from corra.radio.legal import NO_BARRING
-from corra.support.kernels import Floats, Ints, Longs, aligned_rows, inner_kernel, kernel, lean_kernel
+from corra.support.kernels import Floats, Ints, Longs, aligned_rows, inner_kernel, kernel, lean_kernel, wide
 
 
 class LoadTable(NamedTuple):
@@ -150,7 +150,7 @@ def sweep(
     scores = padded[: chances.preambles]
     moves, spare = 0, spare_moves(anchor, assignment)
     for device in range(patterns.devices):
-        own, home = int(assignment[device]), anchor.home[device]
+        own, home = wide(assignment[device]), anchor.home[device]
         if own == UNIFORM or (own == home and spare <= 0):
             continue
         device_scores(table, device, padded)

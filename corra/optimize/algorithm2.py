@@ -10,7 +10,7 @@ from corra.formula.access import UNIFORM, Solution
 from corra.formula.approximation import conflicts
 from corra.optimize.conflict_table import add_partners, conflict_table
 from corra.optimize.moves import Anchor, away, pick, spare_moves, unanchored
-from corra.support.kernels import Floats, Ints, aligned_rows, inner_kernel, kernel, lean_kernel
+from corra.support.kernels import Floats, Ints, aligned_rows, inner_kernel, kernel, lean_kernel, wide
 
 _FETCHED_TOGETHER = 16
 """A sweep brings the crowds of this many devices into the cache at a time."""
@@ -126,7 +126,7 @@ def sweep(table: CrowdLoads, anchor: Anchor, chance: float, rng: np.random.Gener
     for device in range(len(assignment)):
         if device % _FETCHED_TOGETHER == 0:  # Storing the sum keeps the compiler from dropping the reads.
             totals[-1] = _fetch_crowds(table, device, min(device + _FETCHED_TOGETHER, len(assignment)))
-        own, home = int(assignment[device]), anchor.home[device]
+        own, home = wide(assignment[device]), anchor.home[device]
         if own == UNIFORM or (own == home and spare <= 0):
             continue
         device_conflicts(table, device, totals)

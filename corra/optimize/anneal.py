@@ -5,7 +5,7 @@ import numpy as np
 from corra.formula.access import UNIFORM
 from corra.optimize.conflict_table import ConflictTable, move
 from corra.optimize.moves import Anchor, away, spare_moves
-from corra.support.kernels import lean_kernel
+from corra.support.kernels import lean_kernel, wide
 
 _STEPS = 100
 _HOPELESS = 12.0
@@ -34,8 +34,8 @@ def anneal(
         temperature = hot * (cold / hot) ** (step / (_STEPS - 1))
         while spent * _STEPS < work * (step + 1):
             place = place + 1 if place + 1 < len(fixed) else 0
-            device = fixed[place]
-            own, home = int(assignment[device]), homes[device]
+            device = wide(fixed[place])
+            own, home = wide(assignment[device]), homes[device]
             target = int(rng.random() * (preambles - 1))
             target += target >= own
             spent += 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from corra.estimate.moments import Pairs
 from corra.formula.access import UNIFORM
-from corra.support.kernels import Floats, Ints, inner_kernel, lean_kernel
+from corra.support.kernels import Floats, Ints, inner_kernel, lean_kernel, wide
 
 
 class ConflictTable(NamedTuple):
@@ -30,7 +30,7 @@ def conflict_table(pairs: Pairs, assignment: Ints, preambles: int) -> ConflictTa
 @lean_kernel
 def _fill(table: ConflictTable) -> None:
     for device in table.fixed:
-        add_partners(table.pairs, device, 1.0, table.conflicts[table.assignment[device]])
+        add_partners(table.pairs, wide(device), 1.0, table.conflicts[table.assignment[device]])
 
 
 @inner_kernel

@@ -10,7 +10,7 @@ from corra.formula.access import UNIFORM, Chances, Solution, fixed_success, unif
 from corra.formula.successes import chances_for, successes
 from corra.optimize.baselines import standard_access
 from corra.optimize.moves import Anchor, away, spare_moves
-from corra.support.kernels import Floats, Ints, inner_kernel, kernel
+from corra.support.kernels import Floats, Ints, inner_kernel, kernel, wide
 
 FEW_ACTIVATIONS = 30
 """Devices with fewer activations, and anonymous accesses, are judged together as party 0."""
@@ -167,7 +167,7 @@ def _repair(
     for _ in range(_REPAIR_PASSES):
         suspect, moved = _mark_suspects(patterns, assignment, ledger, chances.preambles), False
         for device in range(patterns.devices):
-            own = int(assignment[device])
+            own = wide(assignment[device])
             if not suspect[device] or (spare <= 0 and anchor.home[device] == own):
                 continue
             rows = woken.rows[woken.starts[device] : woken.starts[device + 1]]

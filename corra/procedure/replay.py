@@ -18,7 +18,7 @@ from corra.events.table import ANONYMOUS
 from corra.procedure.luck import BACKOFF, DETECTION, GRANT, PICK, attempt_draw, capture_draw, stream
 from corra.procedure.waits import wait_to_start
 from corra.radio.cell import Cell, CellSettings
-from corra.support.kernels import Floats, Ints, Longs, Mask, inner_kernel, kernel
+from corra.support.kernels import Floats, Ints, Longs, Mask, inner_kernel, kernel, wide
 
 GAVE_UP = -(1 << 62)
 """In place of a tick."""
@@ -186,19 +186,23 @@ def _run(
     """A draw serves as an index only in the next loop, so that the processor can overlap the draws."""
     ticks, devices, marks, first_levels, barrable, waiters = wake_ups
     period, preambles, first_preamble, grants, attempts, response, contention, detection = rules[:8]
-    count, size, top = len(ticks), preambles.sum(), len(period) - 1
+    count, size, top = len(ticks), first_preamble[-1] + preambles[-1], len(period) - 1
     assignment, delays_ms = fleet.assignment, fleet.delays_ms
-    access_of, served = np.arange(count, dtype=np.int32), np.full(count, GAVE_UP, np.int64)
-    sent, collided, started = np.zeros(count, np.int32), np.zeros(count, np.int32), np.empty(count, np.int64)
-    state = np.zeros((count, 5), np.uint32)
-    pending = np.full(fleet.size + 1, _NOBODY, np.int32)  # ANONYMOUS indexes the spare last entry.
-    wheel, behind = np.full(_WHEEL, _NOBODY, np.int32), np.empty(count, np.int32)
+    access_of, served = np.empty(count, np.int32), np.empty(count, np.int64)
+    sent, collided, started = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int64)
+    state = np.empty((count, 5), np.uint32)
+    pending = np.empty(fleet.size + 1, np.int32)  # ANONYMOUS indexes the spare last entry.
+    wheel, behind = np.empty(_WHEEL, np.int32), np.empty(count, np.int32)
     later, unanswered = [(0, np.int64(0))][:0], [0][:0]  # The slices tell numba the types.
     on_air, picked, alone = np.empty(count, np.int32), np.empty(count, np.uint32), np.empty(count, np.bool_)
     power, retry = np.empty(count), np.empty(count, np.int64)
-    senders, strongest, strength = np.zeros(size, np.int32), np.empty(size, np.int32), np.zeros(size)
+    senders, strongest, strength = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
     claim, claims = np.empty(size), np.empty((top + 1, size))
-    heard, highest = np.zeros(top + 1, np.int64), np.ones(top + 1)
+    heard, highest = np.empty(top + 1, np.int64), np.empty(top + 1)
+    for access in range(count):  # np.zeros, np.full and np.arange would take numba two seconds to compile.
+        access_of[access], served[access], sent[access], collided[access] = access, GAVE_UP, 0, 0
+        state[access, _TRIED] = state[access, _MISSED] = state[access, _RESTARTS] = 0
+    pending[:], wheel[:], senders[:], strength[:] = _NOBODY, _NOBODY, 0, 0.0
     arrived = on_wheel = now = 0
     while arrived < count or on_wheel or len(later):
         due = min(ticks[arrived] if arrived < count else _NEVER, later[0][0] if len(later) else _NEVER)
@@ -236,8 +240,8 @@ def _run(
         sending, waiter, wheel[now % _WHEEL] = 0, wheel[now % _WHEEL], _NOBODY
         while waiter != _NOBODY:  # The rest of the number that picks a preamble is the sender's strength.
             row = np.uint32(waiter)
-            attempt, level, device = int(state[row, _TRIED]), state[row, _LEVEL], devices[row]
-            luck = attempt_draw(int(state[row, _KEY]), attempt, PICK) * preambles[level]
+            attempt, level, device = wide(state[row, _TRIED]), state[row, _LEVEL], devices[row]
+            luck = attempt_draw(wide(state[row, _KEY]), attempt, PICK) * preambles[level]
             preamble = int(luck)
             power[sending] = luck - preamble
             keeps = 0 <= device < len(assignment) and (not attempt or rules.keep_preamble)
@@ -256,7 +260,7 @@ def _run(
             row, chosen = np.uint32(on_air[place]), picked[place]
             alone[place] = senders[chosen] == 1
             if alone[place] or (rules.answers_collisions and strongest[chosen] == on_air[place]):
-                key, attempt, level = int(state[row, _KEY]), int(state[row, _TRIED]), state[row, _LEVEL]
+                key, attempt, level = wide(state[row, _KEY]), wide(state[row, _TRIED]), state[row, _LEVEL]
                 chance = detection[min(attempt, len(detection) - 1)]
                 if not alone[place] or attempt_draw(key, attempt, DETECTION) < chance:
                     claim[chosen] = claims[level, heard[level]] = attempt_draw(key, attempt, GRANT)
@@ -267,7 +271,7 @@ def _run(
 
         for place in range(sending):
             row, chosen, again = np.uint32(on_air[place]), picked[place], _NEVER
-            key, attempt, level = int(state[row, _KEY]), int(state[row, _TRIED]), state[row, _LEVEL]
+            key, attempt, level = wide(state[row, _KEY]), wide(state[row, _TRIED]), state[row, _LEVEL]
             answered = claim[chosen] <= highest[level]
             wins = answered and (
                 alone[place]
@@ -334,9 +338,9 @@ def _restart(
     else:
         return GAVE_UP
     state[_RESTARTS] += 1
-    state[_KEY], state[_TRIED] = stream(int(state[_KEY]), int(state[_RESTARTS])), 0
+    state[_KEY], state[_TRIED] = stream(wide(state[_KEY]), wide(state[_RESTARTS])), 0
     state[_LEVEL], state[_MISSED] = level, 0
-    return _start(int(state[_KEY]), least / rules.tick_ns, most / rules.tick_ns, barrable, rules)
+    return _start(wide(state[_KEY]), least / rules.tick_ns, most / rules.tick_ns, barrable, rules)
 
 
 @inner_kernel

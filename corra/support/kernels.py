@@ -1,6 +1,7 @@
 """What every compiled kernel shares: the decorator, the array types and the layout of tables."""
 
 import inspect
+import logging
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -8,10 +9,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from corra.support.kernel_cache import cache_folder
+
+log = logging.getLogger(__name__)
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -21,6 +25,10 @@ Bytes = NDArray[np.uint8]
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+wide = cast(Callable[[Any], int], np.int64)
+"""Makes an integer 64 bits wide. numba's ``int`` keeps the width, and a helper is compiled for each width."""
+
+_KERNELS: set[Callable[..., object]] = set()
 _DECORATING = threading.Lock()
 _CACHE_LINE = 64
 _REGISTER = 32
@@ -46,6 +54,7 @@ def inner_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, counts_references: bool) -> Function:
+    _KERNELS.add(function)
     with _DECORATING:  # numba reads its setting when a function is decorated.
         chosen = numba.config.CACHE_DIR
         folder = cache_folder(Path(inspect.getfile(function)), chosen)
@@ -55,6 +64,23 @@ def _compiled(function: Function, counts_references: bool) -> Function:
             return cast(Function, compile(function))
         finally:
             numba.config.CACHE_DIR = chosen
+
+
+class _Progress(event.Listener):
+    """Logs each kernel that is compiled, so that a command can show why its first run is slow."""
+
+    def on_start(self, compiling: event.Event) -> None:
+        self._log("compiling %s for this machine, which is needed only once", compiling)
+
+    def on_end(self, compiling: event.Event) -> None:
+        self._log("compiled %s", compiling)
+
+    def _log(self, message: str, compiling: event.Event) -> None:
+        if (function := compiling.data["dispatcher"].py_func) in _KERNELS:
+            log.info(message, function.__module__)
+
+
+event.register("numba:compile", _Progress())
 
 
 def aligned_rows(rows: int, columns: int, dtype: np.dtype[Any]) -> NDArray[Any]:
