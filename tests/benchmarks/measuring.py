@@ -3,6 +3,7 @@
 import compileall
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -46,6 +47,15 @@ def process(command, out=os.devnull, **popen):
     measuring = [sys.executable, "-c", _MEASURE, *map(str, (out, *command))]
     wall, kib = subprocess.run(measuring, check=True, capture_output=True, text=True, **popen).stdout.split()
     return float(wall), int(kib) / 2**20
+
+
+def processor_time(command, **popen):
+    """The processor time of a command in seconds, with that of the processes that it waits for."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **popen)
+    assert done.returncode == 0, done.stderr
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 class Optimize:
@@ -108,6 +118,9 @@ def finish(*tables):
 
 def run_parts(*parts):
     """Let each part add its rows to one table of speeds. The command line may name some."""
+    names = [part.__name__ for part in parts]
+    if unknown := set(sys.argv[1:]) - set(names):
+        sys.exit(f"No part is named {min(unknown)}. The parts are {', '.join(names)}.")
     table = Table("Work", "Target", "Measured", "Result")
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:

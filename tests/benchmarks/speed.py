@@ -1,11 +1,18 @@
-"""Speed and memory of first attempts, as ratios in one run.  python -m tests.benchmarks.speed [PART...]"""
+"""Speed and memory, as ratios in one run.  python -m tests.benchmarks.speed [PART...]"""
 
+import csv
+import json
 import os
+import pickle
 import subprocess
 import sys
 from datetime import timedelta
+from functools import partial
 from itertools import count
+from tempfile import mkdtemp
 
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from corra import load_version, models, score
@@ -22,14 +29,51 @@ from tests.benchmarks.measuring import (
     activity_from,
     medians,
     process,
+    processor_time,
     released,
     run_parts,
     timed,
 )
 from tests.cells import SLOT_NS, activity_of, in_cell, saved
+from tests.conftest import ROOT
 from tests.processes import CORRA, environment, prefect_server
+from tests.utilities import utility
 
 RELEASE = "8665dad"
+BEFORE_THE_COUNT = "2acf366"
+"""The release that searched every cell for hidden demand, and compiled more for its first command."""
+SAMPLES = ROOT / "data/samples"
+SAMPLE = (
+    "diagnose",
+    SAMPLES / "meters.csv",
+    "--times",
+    "served",
+    "--radio",
+    "nb-iot",
+    "--fleet",
+    SAMPLES / "fleet.csv",
+)
+"""The README's first command."""
+WITH_PREFETCH = "f0683a6"
+"""The release whose Algorithm 2 was the fastest for a million devices. It used prefetch instructions."""
+TIMED_SWEEPS = """
+import pickle, sys, time, zlib
+import numpy as np
+from corra.estimate.moments import pairwise_moments
+from corra.estimate.patterns import Patterns
+from corra.optimize.algorithm2 import crowd_loads, sweep
+from corra.optimize.moves import unanchored
+with open(sys.argv[1], "rb") as file:
+    patterns = Patterns(*pickle.load(file))
+moments, free = pairwise_moments(patterns), unanchored(patterns.devices)
+for _ in sys.stdin:
+    rng = np.random.default_rng(0)
+    table = crowd_loads(moments, rng.integers(52, size=patterns.devices, dtype=np.int32), 52)
+    began = time.process_time()
+    sweep(table, free, 0.0, rng), sweep(table, free, 0.0, rng)
+    print(time.process_time() - began, zlib.crc32(table.assignment))
+"""
+"""For each line of input, prints the processor time of two sweeps and a checksum of their result."""
 FIRST_ATTEMPTS = "--objective", "throughput"
 """These traces overload a cell, so by default they would be tuned too."""
 
@@ -89,6 +133,28 @@ def devices(table, folder):
     gain = command.evidence["gain"] + 1
     met = command.evidence["held_out"] and gain >= 1.25
     table.row("Its throughput", "≥ 1.25× standard access, held out", "", f"{gain:.2f}×", met=met)
+
+
+def sweeps(table, folder):
+    trace = write_groups(folder / "million.parquet", 1_000_000, 30 / 1_000_000, 533_000)
+    path, checksums = folder / "patterns.pickle", set()
+    path.write_bytes(pickle.dumps(tuple(activity_from(trace, "10ms").patterns)))
+
+    def started(env):
+        command = [sys.executable, "-Puc", TIMED_SWEEPS, path]
+        return subprocess.Popen(command, env=env, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+    def seconds(child):
+        child.stdin.write(b"\n")
+        taken, checksum = child.stdout.readline().split()
+        checksums.add(checksum)
+        return float(taken)
+
+    with started(os.environ) as new, started(os.environ | released(folder, WITH_PREFETCH)[1]) as old:
+        ours, theirs = medians(partial(seconds, new), partial(seconds, old), repeats=9)
+    assert len(checksums) == 1
+    work = "Two sweeps of Algorithm 2, K = 1,000,000, in processor time"
+    table.ratio(work, ours, theirs, WITH_PREFETCH, most=1.3)
 
 
 def storm(table, folder):
@@ -189,5 +255,85 @@ def cells(table, folder):
     )
 
 
+def twelve_cells(table, folder):
+    """The release takes each cell's radio only from settings, and those only with a store."""
+    log, register = (SHARED / "field/network" / name for name in ("log.parquet", "register.csv"))
+    (old, old_env), settings = released(folder, BEFORE_THE_COUNT), folder / "settings.toml"
+    with register.open() as file:
+        radios = {row["cell_id"]: row["technology"].lower() for row in csv.DictReader(file)}
+    settings.write_text(
+        f'store = "store"\n[options]\nfleet = {json.dumps(str(register.resolve()))}\n'
+        + "".join(f'[cells."{cell}"]\nradio = "{radio}"\n' for cell, radio in radios.items())
+    )
+    old_env = os.environ | old_env
+    processor_time([*old, "ingest", log, "--times", "served", "--store", folder / "store"], env=old_env)
+    processor_time([*old, *SAMPLE], env=old_env)  # This compiles its kernels.
+    [ours] = medians(
+        partial(processor_time, [*CORRA, "diagnose", log, "--times", "served", "--fleet", register]),
+        repeats=3,
+    )
+    theirs = processor_time([*old, "diagnose", "--settings", settings], env=old_env)
+    work = "Diagnosing the twelve cells of `field/network`, in processor time"
+    table.ratio(work, ours, theirs, BEFORE_THE_COUNT, least=3)
+
+
+def write_network(folder, cell_count):
+    """A day's log and the register of cells in twenty sizes. Each twentieth cell is congested."""
+
+    def in_own_cell(rows, index):
+        ids = pc.binary_join_element_wise(f"c{index}", rows["device_id"].cast(pa.string()), "-")
+        return in_cell(rows.set_column(rows.column_names.index("device_id"), "device_id", ids), f"c{index}")
+
+    logs, registers = [], []
+    for kind in range(20):
+        cell = utility(150 + 15 * kind if kind else 4000, 0.5 + kind / 40, storms=96, seed=kind)
+        cell.live(folder)
+        logs.append(pq.read_table(folder / "log.parquet").replace_schema_metadata())
+        registers.append(pa.table(cell.fleet).replace_schema_metadata())
+    paths = folder / "network.parquet", folder / "register.parquet"
+    for path, kinds in zip(paths, (logs, registers), strict=True):
+        with pq.ParquetWriter(path, in_own_cell(kinds[0], 0).schema) as writer:
+            for index in range(cell_count):
+                writer.write_table(in_own_cell(kinds[index % 20], index))
+    return paths
+
+
+def thousand_cells(table, folder, cell_count=1000):
+    log, register = write_network(folder, cell_count)
+    process([*CORRA, *SAMPLE])  # This compiles the kernels.
+    ingest, _ = process([*CORRA, "ingest", log, "--store", folder / "store"])
+    wall, memory = process([*CORRA, "diagnose", log, "--fleet", register, "--json"], folder / "found.json")
+    verdicts = [each["verdict"] for each in json.loads((folder / "found.json").read_bytes())]
+    assert (len(verdicts), verdicts.count("healthy")) == (cell_count, cell_count - cell_count // 20)
+    work = f"Diagnosing a day of {cell_count:,} cells with a register, a twentieth of them congested"
+    table.ratio(work, wall, ingest, "`corra ingest`", most=5)
+    table.row("Its memory", "under 4 GiB", "", f"{memory:.2f} GiB", met=memory < 4)
+
+
+def _first_run(table, folder, work, arguments, repeats):
+    """Each run has an empty kernel cache, and its own folder and Prefect database."""
+    old, old_env = released(folder, BEFORE_THE_COUNT)
+
+    def seconds(command, own_env):
+        place = folder / mkdtemp(dir=folder)
+        env = environment(place) | own_env | {"NUMBA_CACHE_DIR": str(place / "kernels")}
+        return processor_time([*command, *arguments], env=env, cwd=place)
+
+    timers = partial(seconds, CORRA, {}), partial(seconds, old, old_env)
+    ours, theirs = medians(*timers, repeats=repeats, warm=False)
+    table.ratio(
+        f"{work} with no kernel compiled, in processor time", ours, theirs, BEFORE_THE_COUNT, most=0.6
+    )
+
+
+def first_diagnosis(table, folder):
+    _first_run(table, folder, "`corra diagnose` of the sample", SAMPLE, repeats=3)
+
+
+def first_demo(table, folder):
+    _first_run(table, folder, "`corra demo`", ["demo"], repeats=1)
+
+
 if __name__ == "__main__":
-    run_parts(events, devices, storm, algorithm1, cells, fleet)
+    of_first_attempts = events, devices, sweeps, storm, algorithm1, cells, fleet
+    run_parts(*of_first_attempts, twelve_cells, thousand_cells, first_diagnosis, first_demo)
