@@ -34,10 +34,15 @@ def test_a_kernel_is_cached_until_a_file_that_it_uses_changes(tmp_path):
 
     def asked(answer):
         (package / "constant.py").write_text(f"ANSWER = {answer}\n")
-        program = "from corra.asking import ask; print(ask(), len(ask.stats.cache_hits))"
+        program = (
+            "import logging, sys; "
+            "logging.basicConfig(level='INFO', format='%(message).9s', stream=sys.stdout); "
+            "from corra.asking import ask; print(ask(), len(ask.stats.cache_hits))"
+        )
         plain = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
         command = [sys.executable, "-B", "-c", program]
         return subprocess.check_output(command, cwd=tmp_path, env=plain, text=True).split()
 
-    assert [asked(1), asked(1), asked(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
+    progress = ["compiling", "compiled"]
+    assert [asked(1), asked(1), asked(2)] == [[*progress, "1", "0"], ["1", "1"], [*progress, "2", "0"]]
     assert len(list(package.glob("__pycache__/kernels-asking-*"))) == 1
