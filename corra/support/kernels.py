@@ -66,7 +66,7 @@ def _compiled(function: Function, counts_references: bool) -> Function:
             numba.config.CACHE_DIR = chosen
 
 
-class _Progress(event.Listener):
+class _Progress(event.Listener):  # type: ignore[misc]
     """Logs each kernel that is compiled, so that a command can show why its first run is slow."""
 
     def on_start(self, compiling: event.Event) -> None:
