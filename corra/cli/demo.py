@@ -1,37 +1,30 @@
-"""``corra demo``: a utility's logs, the diagnosis, the remedy, and what the next logs show."""
+"""``corra demo``: a choked cell's log, its remedy by the Prefect flow, and what the next log measures."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from corra.cli.findings import print_diagnoses
-from corra.cli.output import print_table, progress
+from corra.cli.output import labelled, progress, wrapped
 from corra.cli.report import report
 from corra.cli.run import print_report, run_once
-from corra.cli.summary import print_configuration
-from corra.errors import InputError
-from corra.report.wording import untouched_text, with_settings_text
+from corra.errors import CorraError, InputError
+from corra.report.wording import settings_text, with_settings_text
 from corra.store.configuration import Configuration
-from corra.store.status import Status
+from corra.store.status import CellStatus
 from corra.store.versions import Store
 from corra.support.durations import SECOND_NS
 from corra.support.files import replacing
-from corra.support.wording import share_text
+from corra.support.wording import gain_text, share_text
 
 if TYPE_CHECKING:
     from corra.evaluate.utility import UtilityCell
 
-_DEVICES, _GROUP_SIZE, _ACTIVITY, _SLOTS, _PREAMBLES = 120, 12, 0.08, 6000, 16
-_PAPER = "default"
-_ABOUT = {
-    "town": "LTE: 4,000 meters that report each quarter hour, and 400 alarms",
-    "district": "NB-IoT: 800 such meters in three coverage levels, and 100 alarms",
-    _PAPER: f"The paper's: {_DEVICES} sensors that wake in groups of {_GROUP_SIZE}, and take fixed preambles",
-}
+_METERED, _METERS, _ALARMS = "riverside", 800, 100
+_FACTORY, _SENSORS, _GROUP_SIZE, _ACTIVITY, _SLOTS, _PREAMBLES = "factory", 60, 10, 0.05, 5000, 15
 
 
-def demo(*, out: Path = Path("corra-demo")) -> int:
-    """Follow three generated cells from their logs to a diagnosis, a remedy, the next logs and a report.
+def demo(*, out: Path = Path("corra-demo")) -> None:
+    """Follow a generated cell from its log to a remedy, and measure the result in the next log.
 
     Parameters
     ----------
@@ -39,108 +32,115 @@ def demo(*, out: Path = Path("corra-demo")) -> int:
         The folder for the logs, the store and the report.
     """
     store = Store(out / "store", create=True)
-    if set(store.cells()) - set(_ABOUT):
+    if set(store.cells()) - {_METERED, _FACTORY}:
         raise InputError(f"{store.path}: has cells that this demo does not make; remove it, or use --out")
-    print("Three generated cells:")
-    print_table((), [(f"  {cell}", about) for cell, about in _ABOUT.items()])
-    print("Of the first two, corra gets a register of the devices and a log of what got through.")
-    print("The register says that the meters can take a send delay, and that the alarms are protected.")
-    print("The first time, compiling the kernels and setting up Prefect take about a minute.", flush=True)
+    setting = (
+        f"{_METERED.title()} is a generated NB-IoT cell. Its {_METERS} meters all report on the quarter "
+        f"hour, and it has {_ALARMS} alarms that must not wait. corra gets a register of these devices, and "
+        "an hour's log of the reports that arrived. The first demo takes about a minute, because it "
+        "compiles code and sets up Prefect."
+    )
+    print(wrapped(setting), flush=True)
     with progress("Generating"):
-        cells = _generated(out)
-        before = [_live_an_hour(each, out, None) for each in cells]
-
-    print("\n1. The diagnosis, from an hour's log (corra diagnose)\n")
-    _diagnose(cells, out)
-
-    print("\n2. The remedy, by the Prefect flow (corra run)")
-    options = {each.cell_id: _options(each, out) | {"barring_only": True} for each in cells}
-    options[_PAPER] = {"preambles": _PREAMBLES}
-    first = _run(store, [out / "trace.parquet", *(_log_path(each, out, 0) for each in cells)], options)
-    if first is None:
-        return 1
-    decisions = {cell.cell_id: cell.decision for cell in first.cells}
-    for cell_id in _ABOUT:
-        print(f"\n{'Published' if decisions[cell_id] == 'published' else 'Kept'} version 1 in {store.path}")
-        print_configuration(store.load(cell_id, 1))
-
-    print("\n3. The next hour's log, under the remedy (corra run)\n", flush=True)
-    after = [_live_an_hour(each, out, store.load(each.cell_id, 1)) for each in cells]
-    second = _run(store, [_log_path(each, out, 1) for each in cells], options)
-    if second is None:
-        return 1
-    latest, rows = {cell.cell_id: cell for cell in second.cells}, []
-    for cell, was, now in zip(cells, before, after, strict=True):
-        promise, status = store.load(cell.cell_id, 1).evidence.delivery, latest[cell.cell_id]
-        assert promise and status.delivery
-        rows.append(
-            (
-                cell.cell_id,
-                f"{was[0]:,} → {now[0]:,}",
-                f"{untouched_text(promise)} → {with_settings_text(status.delivery)}",
-                f"{share_text(was[1])} → {share_text(now[1])}",
-                f"{status.decision} version {status.version}",
-            )
-        )
-    print_table(("cell", "accesses logged", "delivered, by the log", "delivered in truth", "decision"), rows)
-    print("Each arrow leads from the first hour to the second. corra never saw the generator's truth.\n")
+        cell = _generate(out)
+        sources = [_log_an_hour(cell, out, None), out / f"{_FACTORY}.parquet"]
+    before = _run(store, sources, cell, out)
+    remedy = store.load(_METERED, 1)
+    _tell_of_the_first_hour(before, remedy)
+    _tell_of_the_next_hour(_run(store, [_log_an_hour(cell, out, remedy)], cell, out))
+    _tell_of_first_attempts(store.load(_FACTORY, 1))
+    print()
     report(store=store.path, out=out / "report.html")
-    print(f"Open it in a browser, or try: corra export --store {store.path} --cell town --format csv")
-    return 0
+    print("Open it in a browser. To get the meters' send delays as a table, run:")
+    print(f"  corra export --store {store.path} --cell {_METERED} --format csv")
 
 
-def _generated(out: Path) -> list["UtilityCell"]:
-    """The utility's cells, with their registers written, and the trace of the paper's cell."""
+def _tell_of_the_first_hour(status: CellStatus, remedy: Configuration) -> None:
+    delivery = remedy.evidence.delivery
+    assert status.reports and delivery
+    counted = status.reports.by_version[0]
+    _step(
+        f"1. The Prefect flow counts the reports (corra run). The verdict is {delivery.verdict}.",
+        ("Measured", f"{counted.text}."),
+        ("Missing", f"By cause: {counted.missing}."),
+        ("Why", f"{delivery.verdict_reason.capitalize()}."),
+    )
+    _step(
+        f"2. The same run finds a remedy, and publishes it as version {remedy.version}.",
+        ("Remedy", f"{settings_text(remedy)}."),
+        ("Predicted", f"{with_settings_text(delivery)} of the reports arrive within their deadlines."),
+        ("Cost", f"A report arrives {delivery.mean_delay_s:.0f} s after its device wakes, on average."),
+    )
+
+
+def _tell_of_the_next_hour(status: CellStatus) -> None:
+    assert status.reports
+    first, last = status.reports.by_version[0], status.reports.by_version[-1]
+    change = f"from {share_text(first.read_rate)} to {share_text(last.read_rate)}"
+    _step(
+        f"3. With the remedy on air, a second run reads the next hour. The verdict is {status.verdict}.",
+        ("Measured", f"{last.text}."),
+        ("Result", f"The measured read rate went {change}."),
+    )
+
+
+def _tell_of_first_attempts(configuration: Configuration) -> None:
+    fleet = (
+        f"{_SENSORS} sensors wake in groups of {_GROUP_SIZE}, and their firmware can use a fixed preamble."
+    )
+    gain = gain_text(configuration.evidence.gain)
+    _step(
+        f"4. The first run also applied the paper's Algorithm {configuration.algorithm} to a second cell, "
+        f"{_FACTORY}.",
+        ("Fleet", fleet),
+        ("Remedy", "Sensors that wake together get different preambles, so they do not collide."),
+        ("Predicted", f"Successful first attempts change by {gain}, on traffic that was held out."),
+    )
+
+
+def _step(title: str, *rows: tuple[str, str]) -> None:
+    print(f"\n{wrapped(title)}\n{labelled(rows)}", flush=True)
+
+
+def _generate(out: Path) -> "UtilityCell":
+    """Write the factory's trace and the metered cell's register."""
+    import pyarrow as pa
     import pyarrow.csv
     import pyarrow.parquet as pq
 
     from corra.evaluate import models
     from corra.evaluate.utility import UtilityCell
 
-    with replacing(out / "trace.parquet") as partial:
-        pq.write_table(models.groups(_DEVICES, _GROUP_SIZE, _ACTIVITY, _SLOTS, grouping=1), partial)
-    cells = [
-        UtilityCell("town", "lte", 4000, 400, 0.5, "60s"),
-        UtilityCell("district", "nb-iot", 800, 100, 2.0, "5min", (0.85, 0.12, 0.03)),
-    ]
-    for cell in cells:
-        with replacing(Path(_options(cell, out)["fleet"])) as partial:
-            pyarrow.csv.write_csv(cell.fleet(), partial)
-    return cells
+    trace = models.groups(_SENSORS, _GROUP_SIZE, _ACTIVITY, _SLOTS, grouping=1)
+    with replacing(out / f"{_FACTORY}.parquet") as partial:
+        pq.write_table(trace.append_column("cell_id", pa.repeat(_FACTORY, len(trace))), partial)
+    cell = UtilityCell(_METERED, "nb-iot", _METERS, _ALARMS, 2.0, "10min", (0.85, 0.12, 0.03), awake=1.0)
+    with replacing(out / "register.csv") as partial:
+        pyarrow.csv.write_csv(cell.fleet(), partial)
+    return cell
 
 
 def _options(cell: "UtilityCell", out: Path) -> dict[str, Any]:
-    return {"radio": cell.radio, "fleet": str(out / f"{cell.cell_id}-fleet.csv")}
+    return {"radio": cell.radio, "fleet": str(out / "register.csv")}
 
 
-def _log_path(cell: "UtilityCell", out: Path, hour: int) -> Path:
-    return out / f"{cell.cell_id}-hour-{hour + 1}.parquet"
-
-
-def _live_an_hour(cell: "UtilityCell", out: Path, on_air: Configuration | None) -> tuple[int, float]:
-    """Write the cell's log. Gives the accesses in it, and the share that was truly delivered."""
-    from corra.api.judging import logged, prepared, simulated
+def _log_an_hour(cell: "UtilityCell", out: Path, on_air: Configuration | None) -> Path:
+    """Simulate the first hour, or with a version on air the second, and write its log in whole seconds."""
+    from corra.api.judging import logged, prepared
     from corra.evaluate.cell_log import write_log
 
     hour = int(on_air is not None)
-    setup = prepared(on_air or {}, cell.wake_ups(hour), None, _options(cell, out) | {"runs": 2})
-    log = logged(setup, untouched=False, preambles=False)
-    write_log(_log_path(cell, out, hour), replace(log, times_ns=log.times_ns // SECOND_NS * SECOND_NS))
-    return len(log.devices), simulated(setup).configured.delivered
+    setup = prepared(on_air or {}, cell.wake_ups(hour), None, _options(cell, out))
+    log, path = logged(setup, untouched=False, preambles=False), out / f"{_METERED}-hour-{hour + 1}.parquet"
+    write_log(path, replace(log, times_ns=log.times_ns // SECOND_NS * SECOND_NS))
+    return path
 
 
-def _diagnose(cells: list["UtilityCell"], out: Path) -> None:
-    from corra.api.diagnosing import diagnoses_of
-
-    with progress("Diagnosing"):
-        found = [diagnoses_of(_log_path(each, out, 0), None, _options(each, out))[0] for each in cells]
-    print_diagnoses(found)
-
-
-def _run(store: Store, sources: list[Path], cells: dict[str, dict[str, Any]]) -> Status | None:
-    """``None`` if the run failed, which is then printed."""
+def _run(store: Store, sources: list[Path], cell: "UtilityCell", out: Path) -> CellStatus:
+    """Run the flow, and give the metered cell's status. Its meters cannot take a fixed preamble."""
+    cells = {_METERED: _options(cell, out) | {"barring_only": True}, _FACTORY: {"preambles": _PREAMBLES}}
     result = run_once(None, {"sources": list(map(str, sources)), "store": str(store.path), "cells": cells})
     if not result.status.ok:
         print_report(result, store)
-        return None
-    return result.status
+        raise CorraError("the demo's run failed")
+    return next(each for each in result.status.cells if each.cell_id == _METERED)

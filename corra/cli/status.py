@@ -96,7 +96,7 @@ def observed_rows(cell: CellStatus) -> list[tuple[str, str]]:
     rows, row = [], row_of(cell)
     if cell.reports and (latest := cell.latest_reports):
         rows += [("Measured", f"{latest.text} under {cell.reports.by_version[-1].name}.")]
-        rows += missing_rows(latest)
+        rows += missing_rows(latest.model_copy(update={"by_version": []}))
         if any(each.version for each in cell.reports.by_version):
             first, *later = versions_text(cell.reports)
             rows += [("Read rate", first), *(("", each) for each in later)]

@@ -11,8 +11,8 @@ from corra.radio.legal import Radio
 from corra.support.durations import SECOND_NS, since_epoch_ns
 
 _HOUR_S, _EVERY_S, _AFTER_S = 3600, 900, 20
-_AWAKE, _JITTER = 0.98, 0.2
-"""The share of the meters that report each time, and how their clocks vary, as a share of their spread."""
+_JITTER = 0.2
+"""How a meter's clock varies from report to report, as a share of the spread of all clocks."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class UtilityCell:
     deadline: str
     levels: tuple[float, ...] = (1.0,)
     """The share of the meters that starts in each coverage level."""
+    awake: float = 0.98
+    """The share of the meters that report each time."""
 
     def fleet(self) -> pa.Table:
         """The utility's register. Its meters can take a send delay."""
@@ -50,7 +52,7 @@ class UtilityCell:
         """When the devices truly wake in one hour, counted from 0."""
         rng = np.random.default_rng([1, hour])
         clocks = np.random.default_rng(2).normal(size=self.meters)
-        quarters, meters = np.nonzero(rng.random((_HOUR_S // _EVERY_S, self.meters)) < _AWAKE)
+        quarters, meters = np.nonzero(rng.random((_HOUR_S // _EVERY_S, self.meters)) < self.awake)
         off_s = self.spread_s * (clocks[meters] + _JITTER * rng.normal(size=len(meters)))
         seconds = np.append(quarters * _EVERY_S + _AFTER_S + off_s, rng.uniform(0, _HOUR_S, self.alarms))
         devices = np.append(meters, self.meters + rng.integers(self.alarms, size=self.alarms))
