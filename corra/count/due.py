@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from corra.count.rounds import round_starts
-from corra.support.durations import SECOND_NS
+from corra.support.durations import SECOND_NS, to_text
 from corra.support.kernels import Floats, Ints, Longs, Mask
+from corra.support.limits import MAX_DUE, check_limit
 
 _NO_GAP = 1.25
 """No report is missing between two that came less than this many periods apart: the timer only drifted."""
@@ -21,6 +22,7 @@ _STRAGGLERS = 0.02
 _LONGEST_STORM_NS = 600 * SECOND_NS
 _QUANTILES = np.linspace(0, 1, 401)
 _SAMPLE = 100_000
+_TOO_MANY = "check the fleet table's column every, or take a shorter window"
 
 
 class Arrivals(NamedTuple):
@@ -51,7 +53,9 @@ class Due:
 
 def due_reports(arrivals: Arrivals, every_ns: Longs, first_ns: int, last_ns: int) -> Due:
     """The reports of the devices with an ``every_ns`` above 0, in a log from ``first_ns`` to ``last_ns``."""
-    parts = []
+    # In this cell, a report from beyond those ends came under another version, and so at another time.
+    kept = ~arrivals.here | (arrivals.times_ns >= first_ns) & (arrivals.times_ns <= last_ns)
+    arrivals, parts = Arrivals(*(each[kept] for each in arrivals)), []
     for period_ns in np.unique(every_ns[every_ns > 0]).tolist():
         members = np.flatnonzero(every_ns == period_ns).astype(np.int32)
         row = np.full(len(every_ns), -1, np.int32)
@@ -59,6 +63,8 @@ def due_reports(arrivals: Arrivals, every_ns: Longs, first_ns: int, last_ns: int
         near = slice(*np.searchsorted(arrivals.times_ns, [first_ns - period_ns, last_ns + period_ns]))
         rows = row[arrivals.devices[near]]
         own = Arrivals(rows[rows >= 0], arrivals.times_ns[near][rows >= 0], arrivals.here[near][rows >= 0])
+        size = len(members) * ((last_ns - first_ns) // period_ns + 1)
+        check_limit(size, MAX_DUE, f"reports due every {to_text(period_ns)}", "a cell", _TOO_MANY)
         parts.append(_of_one_period(own, members, period_ns, first_ns, last_ns))
     columns = ("devices", "arrived", "usual_ns", "times_ns")
     devices, arrived, usual_ns, times_ns = (
@@ -87,22 +93,20 @@ def _of_one_period(arrivals: Arrivals, members: Ints, period_ns: int, first_ns: 
         places = devices[::-1], (event_times_ns - starts_ns[devices])[::-1] // period_ns
         came[places], times_ns[places], here[places] = True, event_times_ns[::-1], arrivals.here[::-1]
 
-    # A report from beyond the log's ends came under another version, and so at another time.
-    timed = came & (~here | (times_ns >= start_ns) & (times_ns <= end_ns))
-    counts = timed.sum(axis=1)
+    counts = came.sum(axis=1)
     heard = counts > 0
-    phases_ns = ((times_ns - grid_ns) * timed).sum(axis=1) // counts.clip(1)
+    phases_ns = ((times_ns - grid_ns) * came).sum(axis=1) // counts.clip(1)
     phases_ns[~heard] = _phases_of_unheard(phases_ns[heard], size, period_ns, span_ns)
     usual_ns = phases_ns[:, None] + grid_ns
-    jitter_ns = _jitter(times_ns - usual_ns, timed, counts)
+    jitter_ns = _jitter(times_ns - usual_ns, came, counts)
 
     missing = ~came & _in_this_cell(came, here)
     missing[:, 1:-1] &= ~(
         came[:, :-2] & came[:, 2:] & (times_ns[:, 2:] - times_ns[:, :-2] < _NO_GAP * period_ns)
     )
-    arrived = timed & here
+    arrived = came & here
     rows, rounds = np.nonzero(missing)
-    seen_ns = times_ns[timed][:: int(counts.sum()) // _SAMPLE + 1]
+    seen_ns = times_ns[came][:: int(counts.sum()) // _SAMPLE + 1]
     before_ns, after_ns = _silence_ns(start_ns - seen_ns, period_ns), _silence_ns(seen_ns - end_ns, period_ns)
     inside = chance_within(jitter_ns, usual_ns[rows, rounds], start_ns - before_ns, end_ns + after_ns)
     lost = np.bincount(rows, inside > 0.5, size)

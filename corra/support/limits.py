@@ -8,6 +8,9 @@ MAX_DEVICES = 10_000_000
 MAX_EVENTS = 400_000_000
 """Events held at once: the input of one command, or one cell's window."""
 
+MAX_DUE = 50_000_000
+"""Reports of one period that are due in one cell under one version."""
+
 MAX_PREAMBLES = 1024
 """A cell broadcasts at most 64; the rest is room for research."""
 

@@ -104,3 +104,9 @@ def test_the_delivered_share_includes_devices_without_a_schedule():
     [found] = corra.diagnose(pd.concat([log, phones]), fleet=cell.register, tune="none")
     assert found["reports"]["read_rate"] == pytest.approx(delivered, abs=0.01)
     assert found["delivered"][0] == pytest.approx((1600 * delivered + 400) / 2000, abs=0.02)
+
+
+def test_a_period_that_calls_for_too_many_reports_is_refused():
+    sent = reports(0, every_s=86_400, rounds=30)
+    with pytest.raises(corra.InputError, match=r"reports due every 1s is past the limit.*column every"):
+        counted(sent.assign(every="1s"), sent)

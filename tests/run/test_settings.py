@@ -1,3 +1,4 @@
+import json
 from datetime import timedelta
 
 import pytest
@@ -100,3 +101,30 @@ def test_deep_nesting_is_refused(tmp_path, text):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(InputError, match=r"s\.toml: .* nested too deeply"):
         load_settings(tmp_path / "s.toml")
+
+
+def test_a_block_may_be_a_glob_and_a_cells_own_name_overrides_it():
+    blocks = {"LM-1": {"grants": 1}, "LM-*": {"grants": 2, "deadline": "1min"}, "a[1]": {"grants": 3}}
+    found = (Settings(cells=blocks).options_for(name) for name in ("LM-1", "LM-2", "a[1]", "a1"))
+    assert [(each.grants, each.deadline) for each in found] == [
+        (1, "1min"),
+        (2, "1min"),
+        (3, "10s"),
+        (15, "10s"),
+    ]
+
+
+def test_files_are_diagnosed_with_a_settings_file_and_an_unused_block_gets_a_notice(tmp_path, cli):
+    log, settings = tmp_path / "log.csv", tmp_path / "corra.toml"
+    log.write_text("timestamp,device_id,cell_id\n2026-01-01T00:00:00Z,a,LM-1\n2026-01-01T00:00:00Z,b,NB-1\n")
+    settings.write_text(
+        'store = "store"\n[options]\ndeadline = "20s"\n[cells."LM-*"]\ndeadline = "1min"\n[cells."X-*"]\n'
+    )
+    for flags, deadlines in (((), ["1min", "20s"]), (("--deadline=5s",), ["5s", "5s"])):
+        run = cli("diagnose", log, "--settings", settings, "--json", *flags)
+        cells = sorted(json.loads(run.out), key=lambda each: each["cell_id"])
+        assert [each["deadlines"][0] for each in cells] == deadlines
+        assert ("'X-*'" in run.err, "'LM-*'" in run.err) == (True, False)
+    cli("ingest", log, "--store", tmp_path / "store")
+    for command in ("diagnose", "versions"):
+        assert cli(command, "--settings", settings).err.count("'X-*'") == 1
