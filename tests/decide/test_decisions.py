@@ -9,18 +9,25 @@ import pytest
 
 import corra
 from corra import models
-from corra.decide.gate.study import Study
 from corra.optimize.barring import LEGAL
-from corra.options.tuning import Options
-from corra.publish.outcome import decision_for
-from tests.cells import activity_of, window
+from corra.store.versions import Store
+from tests.cells import saved, window
+from tests.stores import run_stages
 from tests.truth import SCENARIOS, best_standard, outcomes, true_throughput
 
 QUICK = {"preambles": 15, "skip_sizing": True, "starts": 2, "objective": "throughput"}
 
 
-def next_decision(current, *traces, **options):
-    return decision_for(Study(activity_of(*traces), Options(**QUICK | options), current=current))
+def next_version(current, *traces, **options):
+    return corra.configure(pa.concat_tables(traces), current=current, **QUICK | options)
+
+
+def next_run(folder, current, *traces, **options):
+    """The cell's status after a run on these traces, in a store that has the ``current`` version."""
+    Store(folder / "store", create=True).publish_all([current.model_copy(update={"version": None})], None)
+    return run_stages(folder / "store", saved(folder / "t.parquet", *traces), options=QUICK | options).cells[
+        0
+    ]
 
 
 @pytest.fixture(scope="module", params=["1", "2"])
@@ -67,15 +74,15 @@ def test_too_little_data_gives_standard_access_and_says_why():
     assert found.reason.startswith("too little data")
 
 
-def test_a_quiet_end_of_the_window_is_no_evidence_against(first, algorithm):
+def test_a_quiet_end_of_the_window_is_no_evidence_against(first, algorithm, tmp_path):
     lonely = window(1).filter(pc.field("device_id") == "device-00")
     assert (
         corra.configure(pa.concat_tables([window(0), lonely]), algorithm=algorithm, **QUICK).evidence.gain
         > 0.3
     )
-    decision = next_decision(first, lonely, algorithm=algorithm)
-    assert decision.configuration is None
-    assert "ever active in one slot" in decision.reason
+    status = next_run(tmp_path, first, lonely, algorithm=algorithm)
+    assert status.decision == "kept"
+    assert "ever active in one slot" in status.reason
 
 
 @pytest.mark.parametrize(
@@ -136,8 +143,8 @@ def test_only_assignable_devices_get_a_preamble(algorithm):
     assert found.evidence.throughput == pytest.approx(true_throughput(found, 60, 10, 0.25, 1), rel=0.08)
 
 
-def test_the_same_input_keeps_the_version(first, algorithm):
-    assert "has not changed" in next_decision(first, window(0), algorithm=algorithm).reason
+def test_the_same_input_keeps_the_version(first, algorithm, tmp_path):
+    assert "has not changed" in next_run(tmp_path, first, window(0), algorithm=algorithm).reason
 
 
 @pytest.mark.parametrize("holdout", [0.2, 0])
@@ -150,33 +157,30 @@ def test_the_same_traffic_reassigns_under_5_percent(algorithm, holdout, windows)
 
 
 def test_changed_groups_give_a_new_version_judged_on_unseen_slots(first, algorithm):
-    new = next_decision(first, window(0), window(1, grouping=2), algorithm=algorithm).configuration
+    new = next_version(first, window(0), window(1, grouping=2), algorithm=algorithm)
     assert new.provenance.parent_version == 1
     assert new.evidence.window.start >= first.provenance.window.end
     assert true_throughput(new, 60, 10, 0.25, grouping=2) > 0.95 * 6.328
     assert new.provenance.changes.moved < 40
 
 
-def test_slots_that_the_current_version_was_fitted_on_never_judge(first, algorithm):
-    study = Study(
-        activity_of(window(0), window(1).slice(0, 100)), Options(**QUICK, algorithm=algorithm), current=first
-    )
-    assert "too little new data" in decision_for(study).reason
+def test_slots_that_the_current_version_was_fitted_on_never_judge(first, algorithm, tmp_path):
+    status = next_run(tmp_path, first, window(0), window(1).slice(0, 100), algorithm=algorithm)
+    assert "too little new data" in status.reason
 
 
 @pytest.mark.parametrize("cap", ["6", "10%"])
 def test_moves_are_capped(first, algorithm, cap):
-    new = next_decision(first, window(1, grouping=2), algorithm=algorithm, max_moves=cap).configuration
+    new = next_version(first, window(1, grouping=2), algorithm=algorithm, max_moves=cap)
     assert new.assignment
     assert 0 < new.provenance.changes.moved <= 6
 
 
-def test_a_version_that_has_fallen_below_standard_access_is_replaced(first, algorithm):
+def test_a_version_that_has_fallen_below_standard_access_is_replaced(first, algorithm, tmp_path):
     piled = first.model_copy(update={"assignment": dict.fromkeys(first.assignment, 0)})
-    decision = next_decision(piled, window(0), window(1).slice(0, 1500), algorithm=algorithm, max_moves=0)
-    assert decision.since_published.clearly_worse
-    assert decision.configuration.algorithm == "standard"
-    assert decision.reason.startswith("the current version has fallen to -")
+    status = next_run(tmp_path, piled, window(0), window(1).slice(0, 1500), algorithm=algorithm, max_moves=0)
+    assert (status.decision, status.algorithm) == ("published", "standard")
+    assert status.reason.startswith("the current version has fallen to -")
 
 
 def test_standard_access_follows_a_rise_in_traffic():
@@ -194,18 +198,18 @@ def test_a_silent_device_keeps_its_preamble_until_the_expiry(first, algorithm):
     def without_one(index):
         return window(index, grouping=index + 1).filter(pc.field("device_id") != "device-07")
 
-    second = next_decision(first, without_one(1), algorithm=algorithm, expiry="30s").configuration
+    second = next_version(first, without_one(1), algorithm=algorithm, expiry="30s")
     assert second.assignment["device-07"] == first.assignment["device-07"]
     assert second.silent_since == {"device-07": first.provenance.window.end}
-    third = next_decision(second, without_one(2), algorithm=algorithm, expiry="30s").configuration
+    third = next_version(second, without_one(2), algorithm=algorithm, expiry="30s")
     assert "device-07" not in third.assignment
     assert third.provenance.changes.removed == 1
 
 
 def test_changed_options_give_a_new_version_with_matched_labels(first, algorithm):
-    decision = next_decision(first, window(0), algorithm=algorithm, preambles=16)
-    assert decision.reason.startswith("options changed (preambles)")
-    assert decision.configuration.provenance.changes.moved < 45
+    new = next_version(first, window(0), algorithm=algorithm, preambles=16)
+    assert new.reason.startswith("options changed (preambles)")
+    assert new.provenance.changes.moved < 45
 
 
 def test_a_longer_list_of_assignable_devices_moves_nobody(algorithm):
@@ -226,7 +230,7 @@ def test_turning_the_gate_on_judges_an_ungated_version():
 
 def test_earlier_history_helps_a_cell_that_had_too_little_data():
     snippet = corra.configure(window(1, slots=20), **QUICK)
-    assert next_decision(snippet, window(0), window(1, slots=20)).configuration.assignment
+    assert next_version(snippet, window(0), window(1, slots=20)).assignment
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 
 from corra import InputError
-from corra.run.settings import load_settings, resolve_settings
+from corra.run.settings import Settings, load_settings, resolve_settings
 from corra.support.durations import to_ns, to_text
 from tests.conftest import ROOT
 
