@@ -55,7 +55,7 @@ def due_reports(arrivals: Arrivals, every_ns: Longs, first_ns: int, last_ns: int
     """The reports of the devices with an ``every_ns`` above 0, in a log from ``first_ns`` to ``last_ns``."""
     # In this cell, a report from beyond those ends came under another version, and so at another time.
     kept = ~arrivals.here | (arrivals.times_ns >= first_ns) & (arrivals.times_ns <= last_ns)
-    arrivals, parts = Arrivals(*(each[kept] for each in arrivals)), []
+    arrivals, parts = Arrivals(arrivals.devices[kept], arrivals.times_ns[kept], arrivals.here[kept]), []
     for period_ns in np.unique(every_ns[every_ns > 0]).tolist():
         members = np.flatnonzero(every_ns == period_ns).astype(np.int32)
         row = np.full(len(every_ns), -1, np.int32)

@@ -190,9 +190,16 @@ def read_demand(
         and not pc.any(pc.is_in(activity.device_ids, lists.fleet.table["device_id"].combine_chunks())).as_py()
     ):
         notices.append("none of its logged devices is in the fleet table")
-    elif lists.fleet and demand.unseen[0] > _NOTABLE and not demand.likeliest.roster.complete:
+    elif (
+        lists.fleet and (demand.count or demand.unseen[0] > _NOTABLE) and not demand.likeliest.roster.complete
+    ):
         notices.append(
             "the fleet table has devices without a cell_id; those that were never logged are left out"
+        )
+    if (count := demand.count) and len(count.others_ns) > len(count.due):
+        notices.append(
+            f"{len(count.others_ns):,} of its accesses are from devices without 'every' in the fleet table; "
+            f"the verdict rests on the {len(count.due):,} reports that were due from the others"
         )
     for notice in notices:
         log.warning("cell %r: %s", name, notice)

@@ -110,3 +110,9 @@ def test_a_period_that_calls_for_too_many_reports_is_refused():
     sent = reports(0, every_s=86_400, rounds=30)
     with pytest.raises(corra.InputError, match=r"reports due every 1s is past the limit.*column every"):
         counted(sent.assign(every="1s"), sent)
+
+
+def test_a_register_that_covers_little_of_the_log_gets_a_notice(notices):
+    sent = reports(0)
+    counted(sent[sent["device_id"].isin(names(5))], sent)
+    assert any("420 of its accesses" in each and "the 60 reports" in each for each in notices)
