@@ -45,10 +45,12 @@ class SeenIds:
         lower = pc.utf8_lower(ids).unique()
         bare = pc.replace_substring_regex(lower, r"^imsi-?", "").unique()
         unpadded = pc.utf8_ltrim(bare, "0").unique()
+        narrow = pc.utf8_rtrim(pc.utf8_normalize(unpadded, "NFKC"), ".,;").unique()
         ways = (
             (ids, lower, "letter case"),
             (lower, bare, "the prefix imsi-"),
             (bare, unpadded, "leading zeros, which a spreadsheet may have dropped"),
+            (unpadded, narrow, "full-width characters or a punctuation mark at the end"),
         )
         return [
             f"some {self._what} ids differ only in {way}; they are taken as different {self._what}s"

@@ -78,6 +78,8 @@ def test_folders_that_name_a_cell(tmp_path, name, cell):
         ("t", "ue", "Ab aB", "device ids differ only in letter case"),
         ("t", "imsi", "001010000000001 1010000000001", "leading zeros"),
         ("t", "supi", "001010000000001 imsi-001010000000001", "the prefix imsi-"),
+        ("t", "ue,cell", "a,north b,north.", "cell ids differ only in full-width characters or a punct"),
+        ("t", "ue", "m1 ｍ１", "device ids differ only in full-width characters"),
         ("t", "ue", "a NA", "the id NA or -1 is taken as one device"),
         ("t", "success,is_nbiot", "1,0 0,1", "read in wide form"),
         ("t", "msg1,msg3", "1,0 0,1", "read in wide form"),
