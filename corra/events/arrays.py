@@ -27,16 +27,6 @@ def as_indices(codes: NDArray[np.int32]) -> pa.Array:
     return pa.array(codes, pa.int32(), mask=codes < 0)
 
 
-def as_bytes(array: pa.Array) -> NDArray[np.uint8]:
-    """View an 8-bit array that has no nulls."""
-    return np.asarray(array.view(pa.uint8()).to_numpy())
-
-
-def from_bytes(values: NDArray[np.uint8]) -> pa.Array:
-    """The inverse of :func:`as_bytes`."""
-    return pa.array(values, pa.uint8())
-
-
 def as_times(times_ns: Longs) -> pa.Array:
     """View nanoseconds since the Unix epoch as timestamps."""
     return pa.array(np.asarray(times_ns, np.int64)).view(TIME_TYPE)
@@ -45,11 +35,6 @@ def as_times(times_ns: Longs) -> pa.Array:
 def as_texts(values: Sequence[str | None]) -> pa.Array:
     """Strings as an array. ``None`` and the empty string are null."""
     return pa.array([value or None for value in values], pa.string())
-
-
-def taken(array: pa.Array, places: Longs) -> pa.Array:
-    """The values at these places."""
-    return array.take(np.asarray(places, np.int64))
 
 
 def with_room(array: NDArray[Any], size: int) -> NDArray[Any]:

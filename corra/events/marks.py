@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from corra.events.arrays import as_bytes, as_indices, as_texts, from_bytes
+from corra.events.arrays import as_indices, as_texts
 
 Marks = NDArray[np.uint8]
 
@@ -47,7 +47,7 @@ MARK_COLUMNS = tuple(_SPELLINGS)
 
 def marks_of(batch: pa.RecordBatch) -> Marks | None:
     """A batch's marks, or ``None`` if all are 0."""
-    marks = as_bytes(batch[MARK]) if MARK in batch.schema.names else None
+    marks = batch[MARK].to_numpy() if MARK in batch.schema.names else None
     return marks if marks is not None and marks.any() else None
 
 
@@ -60,7 +60,7 @@ def marked(batch: pa.RecordBatch, bits: int, times: str | None) -> pa.RecordBatc
     if times is not None:
         marks = marks | np.uint8(SERVED) if times == "served" else marks & ~np.uint8(SERVED)
     return batch.drop_columns([MARK] if MARK in batch.schema.names else []).append_column(
-        MARK, from_bytes(marks)
+        MARK, pa.array(marks)
     )
 
 

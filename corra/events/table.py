@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from corra.events.arrays import TIME_TYPE as TIME_TYPE
-from corra.events.arrays import as_codes, as_indices, as_longs, as_times, from_bytes, taken, with_room
+from corra.events.arrays import as_codes, as_indices, as_longs, as_times, with_room
 from corra.events.dictionaries import extend_dictionary, sort_order
 from corra.events.marks import MARK, Marks, marks_of
 from corra.support.limits import MAX_DEVICES, MAX_EVENTS, check_limit
@@ -52,7 +52,7 @@ class Events:
             seen[devices] = True
             used = np.flatnonzero(seen[:-1])
             devices = np.append(np.cumsum(seen[:-1]) - 1, ANONYMOUS).astype(np.int32)[devices]
-        ids = taken(self.device_ids, used)
+        ids = self.device_ids.take(used)
         marks = None if self.marks is None else self.marks[rows]
         devices = devices.astype(np.int32, copy=False)
         return Events(cell_id or self.cell_id, ids, self.times_ns[rows], devices, marks)
@@ -60,7 +60,7 @@ class Events:
     def to_batch(self) -> pa.RecordBatch:
         """The events as a batch without ``cell_id``."""
         devices = pa.DictionaryArray.from_arrays(as_indices(self.devices), self.device_ids, safe=False)
-        marks = {MARK: from_bytes(self.marks)} if self.marks is not None and self.marks.any() else {}
+        marks = {MARK: pa.array(self.marks)} if self.marks is not None and self.marks.any() else {}
         return pa.record_batch({"timestamp": as_times(self.times_ns), "device_id": devices} | marks)
 
 
@@ -131,7 +131,7 @@ class _Ids:
             batches[batch][:] = rank[np.append(self._to_known[batch], -1)].take(batches[batch], mode="wrap")
 
         parallel_map(translate, range(len(batches)))
-        return taken(self._known, order).cast(pa.string()), self._codes.values
+        return self._known.take(order).cast(pa.string()), self._codes.values
 
 
 def collect(

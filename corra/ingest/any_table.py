@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 
 import pyarrow as pa
@@ -11,12 +11,12 @@ import pyarrow as pa
 from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault, Unrecognised
 from corra.ingest.hashing import Hasher
-from corra.ingest.incremental import parquet_opener
 from corra.ingest.options import ReadOptions, by_role
-from corra.ingest.sources.compression import chunks, first_bytes
-from corra.ingest.sources.find import InputFile, find_files, reaching
+from corra.ingest.sources.capture import is_capture
+from corra.ingest.sources.compression import chunks
+from corra.ingest.sources.find import InputFile, find_files
 from corra.ingest.sources.text import Text
-from corra.ingest.tables.binary import binary_format
+from corra.ingest.tables.binary import binary_format, opener_of
 from corra.ingest.tables.delimited import Header, Parser, likely_header
 from corra.ingest.tables.json_paths import Paths, valid
 from corra.ingest.tables.jsonlines import Records, is_json, json_records, json_rows, opened
@@ -25,19 +25,15 @@ from corra.ingest.tables.rows import Rows, memory_rows
 from corra.ingest.tables.workbook import as_one_table, sheets
 
 
-def parts_of(
+def tables_in(
     source: Path | pa.Table, name: str, options: ReadOptions, hasher: Hasher | None = None
-) -> Iterator[tuple[InputFile | pa.Table, ParseState, AbstractContextManager[None]]]:
-    """The files at a path, or a table in memory, which messages call ``name``.
-
-    Each comes with a context in which to read it, which words the errors of its file system.
-    """
+) -> Iterator[tuple[InputFile | pa.Table, ParseState]]:
+    """Yield each file at a path with its state; or a table in memory, which messages call ``name``."""
     if not isinstance(source, Path):
-        yield source, ParseState(name, options, 0, hasher, time.time()), nullcontext()
+        yield source, ParseState(name, options, 0, hasher, time.time())
         return
     for file in find_files(str(source)):
-        state = ParseState(file.name, options, 0, hasher, file.date_s, file.partitions)
-        yield file, state, reaching(file.name, file.filesystem is not None)
+        yield file, ParseState(file.name, options, 0, hasher, file.date_s, file.partitions)
 
 
 def read_columns(
@@ -68,10 +64,13 @@ def read_columns(
         places = {name: place for place, name in enumerate(file.column_names)}
         yield from memory_rows(file.select([places[name] for name in choose(file.column_names)]))
         return
-    if (table := binary_format(next(chunks(file), b""), file.name)) is None:
-        yield from from_text(Text(file, state.options.encoding))
-        return
-    with parquet_opener(file, not first_bytes(file).startswith(table.magic)) as opener:
+    with file.reached(), ExitStack() as opened_files:
+        if is_capture(start := next(chunks(file), b"")):
+            raise Fault(file.name, "is a packet capture", "give a table or a list")
+        if (table := binary_format(start)) is None:
+            yield from from_text(Text(file, state.options.encoding))
+            return
+        opener = opened_files.enter_context(opener_of(file))
         if table.read_columns:
             yield from table.read_columns(opener, file.name, choose)
             return

@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from corra.ingest.any_table import read_columns
-from corra.ingest.context import ParseState
+from corra.ingest.any_table import read_columns, tables_in
 from corra.ingest.faults import Fault
 from corra.ingest.options import ReadOptions
-from corra.ingest.sources.find import find_files, reaching
 from corra.ingest.tables.cell_columns import is_local
 from corra.ingest.tables.columns import Columns
 from corra.ingest.tables.delimited import Header, first_rows
@@ -77,12 +75,10 @@ def _pairs(path: Path, options: ReadOptions) -> Iterator[tuple[str, str, str]]:
             raise Fault(str(path), "needs the columns cell_name and cell_id", quote=listed(names))
         return found
 
-    for file in find_files(str(path)):
-        state = ParseState(file.name, options, 0, None, file.date_s)
+    for file, state in tables_in(path, str(path), options):
         table = TimedTable(Columns(None), state, tuple)
-        with reaching(file.name, file.filesystem is not None):
-            for rows in read_columns(file, state, choose, _header):
-                names, ids = (table.ids(rows, name, "cell").to_pylist() for name in rows.batch.schema.names)
-                for name, cell_id, number in zip(names, ids, rows.numbers, strict=True):
-                    if name and cell_id:
-                        yield name, cell_id, f"{state.name}, {rows.unit} {number}"
+        for rows in read_columns(file, state, choose, _header):
+            names, ids = (table.ids(rows, name, "cell").to_pylist() for name in rows.batch.schema.names)
+            for name, cell_id, number in zip(names, ids, rows.numbers, strict=True):
+                if name and cell_id:
+                    yield name, cell_id, f"{state.name}, {rows.unit} {number}"

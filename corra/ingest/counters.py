@@ -1,6 +1,7 @@
 """A cell's counters: how many preambles it detected in each interval."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from itertools import chain
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from corra.events.arrays import Longs, as_codes, as_longs
 from corra.events.counters import ANY_CELL, Counters
-from corra.ingest.any_table import parts_of, read_columns
+from corra.ingest.any_table import read_columns, tables_in
 from corra.ingest.cell_names import CellNames
 from corra.ingest.context import ParseState
 from corra.ingest.counter_columns import (
@@ -56,9 +57,9 @@ def read_counters(source: Path | pa.Table, options: ReadOptions) -> dict[str, Co
     count, cell_names = 0, CellNames(options)
     others: list[Unrecognised] = []
     are_samples = True
-    for file, state, context in parts_of(source, whole.name, options):
+    for file, state in tables_in(source, whole.name, options):
         try:
-            with context:
+            with file.reached() if isinstance(file, InputFile) else nullcontext():
                 for cell, piece, columns in _CountersFile(file, state).intervals():
                     are_samples &= not columns.names_intervals
                     pieces.setdefault(cell, []).append(piece)

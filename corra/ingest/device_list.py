@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 
 import pyarrow as pa
 
 from corra.ingest.any_table import read_columns
 from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue, Fault
-from corra.ingest.formats import refuse_binary
+from corra.ingest.hashing import hasher_for
 from corra.ingest.options import ReadOptions
-from corra.ingest.sources.compression import first_bytes
-from corra.ingest.sources.find import InputFile
+from corra.ingest.sources.find import find_files
 from corra.ingest.sources.text import Text
 from corra.ingest.tables.delimited import Header, first_rows, split_fields
 from corra.ingest.tables.ids import read_ids
@@ -22,10 +23,18 @@ from corra.support.limits import MAX_DEVICES, check_limit
 _SEPARATORS = "\t;,"
 
 
-def read_list(file: InputFile, state: ParseState) -> pa.Array:
-    """The distinct ids."""
+def read_device_list(path: Path, options: ReadOptions) -> pa.Array:
+    """Read the distinct ids of a list such as ``--assignable``."""
+    file, *others = find_files(str(path))
+    if others or not file.named:
+        raise Fault(str(path), "is not one file", "name the file that lists the devices")
+    state = ParseState(file.name, options, 0, hasher_for(options), file.date_s)
+
+    def choose(names: list[str]) -> list[str]:
+        return [device_column(names, options, file.name)]
+
     pieces, count = [], 0
-    for rows in _rows(file, state):
+    for rows in read_columns(file, state, choose, partial(device_header, options=options), _bare_lines):
         try:
             ids = read_ids(rows.batch.column(0), state, "device", rows.batch.schema.names[0])
             pieces.append(ids.cast(pa.string()))
@@ -35,21 +44,10 @@ def read_list(file: InputFile, state: ParseState) -> pa.Array:
         check_limit(count, MAX_DEVICES, "listed devices", file.name, "is that the right file?")
     ids = pa.chunked_array(pieces, pa.string()).drop_null().unique()
     if not len(ids):
-        raise Fault(
-            file.name, "lists no devices", "for a fleet that cannot be programmed, use --barring-only"
-        )
+        advice = "for a fleet that cannot be programmed, use --barring-only"
+        raise Fault(file.name, "lists no devices", advice)
+    state.finish()
     return ids
-
-
-def _rows(file: InputFile, state: ParseState) -> Iterator[Rows]:
-    refuse_binary(first_bytes(file), file.name)
-    return read_columns(
-        file,
-        state,
-        lambda names: [device_column(names, state.options, file.name)],
-        lambda head: device_header(head, state.options),
-        _bare_lines,
-    )
 
 
 def _device_columns(names: list[str], options: ReadOptions) -> list[str]:

@@ -13,17 +13,15 @@ import pyarrow.compute as pc
 from corra.events.arrays import Longs, as_codes, first_true
 from corra.events.fleet import FLEET_SCHEMA, LATER_COLUMNS, MOST_GROUPS, Fleet
 from corra.ingest import fleet_values
-from corra.ingest.any_table import parts_of, read_columns
+from corra.ingest.any_table import read_columns, tables_in
 from corra.ingest.cell_names import CellNames
 from corra.ingest.context import ParseState
 from corra.ingest.device_list import device_column, device_header
 from corra.ingest.faults import BadValue, Fault
-from corra.ingest.formats import refuse_binary
 from corra.ingest.hashing import hasher_for
 from corra.ingest.lookalikes import SeenIds
 from corra.ingest.naming import Naming
 from corra.ingest.options import ReadOptions
-from corra.ingest.sources.compression import first_bytes
 from corra.ingest.sources.find import InputFile
 from corra.ingest.tables import values
 from corra.ingest.tables.columns import Columns, folder_values
@@ -59,12 +57,11 @@ def read_fleet(source: Path | pa.Table, options: ReadOptions) -> Fleet:
     where = str(source) if isinstance(source, Path) else "the fleet table"
     places: list[tuple[str, Rows]] = []
     count, cell_names = 0, CellNames(options)
-    for file, state, context in parts_of(source, where, options, hasher_for(options)):
-        with context:
-            for rows in _FleetFile(file, state, cell_names).devices():
-                places.append((state.name, rows))
-                count += rows.batch.num_rows
-                check_limit(count, MAX_DEVICES, "listed devices", where, "is that the right file?")
+    for file, state in tables_in(source, where, options, hasher_for(options)):
+        for rows in _FleetFile(file, state, cell_names).devices():
+            places.append((state.name, rows))
+            count += rows.batch.num_rows
+            check_limit(count, MAX_DEVICES, "listed devices", where, "is that the right file?")
         state.finish()
     if not count:
         raise Fault(where, "lists no devices")
@@ -158,8 +155,6 @@ class _FleetFile:
     def devices(self) -> Iterator[Rows]:
         """Rows of the fleet's schema."""
         state = self._state
-        if isinstance(self._file, InputFile):
-            refuse_binary(first_bytes(self._file), state.name)
         device = self._naming.columns.get("device") or state.options.device_column
         find_header = partial(device_header, options=ReadOptions(device_column=device))
         for rows in read_columns(self._file, state, self._choose, find_header, optional=self._optional):

@@ -21,7 +21,6 @@ from corra.ingest.logs.srsran import Srsran
 from corra.ingest.logs.srsran_project import SrsranProject
 from corra.ingest.logs.unknown import looks_like_a_log
 from corra.ingest.options import ReadOptions
-from corra.ingest.sources.capture import is_capture
 from corra.ingest.sources.text import Block, Text
 from corra.ingest.tables import delimited
 from corra.ingest.tables.jsonlines import is_json, read_json
@@ -88,12 +87,6 @@ def mark_of(name: str) -> int:
 def is_log(name: str) -> bool:
     """Whether the named format is that of a log or a capture."""
     return any(each.name == name and isinstance(each.reader, type) for each in FORMATS)
-
-
-def refuse_binary(start: bytes, name: str) -> None:
-    """Refuse a capture where only a table or a list will do."""
-    if is_capture(start):
-        raise Fault(name, "is a packet capture", "give a table or a list")
 
 
 def recognise(text: Text, options: ReadOptions) -> TextFormat:

@@ -1,13 +1,10 @@
 """Reading file after file, each from where an earlier reading of the same content stopped."""
 
 import logging
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyarrow as pa
@@ -23,11 +20,10 @@ from corra.ingest.logs.memory import OPEN, Memory, Row, to_batch, to_rows
 from corra.ingest.options import ReadOptions
 from corra.ingest.resume import EDITION, Known, Progress, head_digest
 from corra.ingest.sources.capture import as_text, is_capture
-from corra.ingest.sources.compression import chunks, first_bytes
-from corra.ingest.sources.find import InputFile, reaching, series
+from corra.ingest.sources.compression import chunks
+from corra.ingest.sources.find import InputFile, series
 from corra.ingest.sources.text import Text, new_digest
-from corra.ingest.tables import parquet
-from corra.ingest.tables.binary import BINARY_FORMATS, BinaryFormat, binary_format
+from corra.ingest.tables.binary import BINARY_FORMATS, BinaryFormat, binary_format, opener_of
 from corra.support.durations import DAY_NS
 
 log = logging.getLogger(__name__)
@@ -145,11 +141,10 @@ class Reader:
                 )
 
     def _events(self, file: InputFile, outcome: FileResult, growing: bool) -> Batches:
-        start = first_bytes(file)
-        text = Text(file, self.options.encoding)
-        if table := binary_format(start, file.name) or binary_format(next(chunks(file), b""), file.name):
-            yield from self._binary_events(table, file, outcome, packed=not start.startswith(table.magic))
+        if table := binary_format(next(chunks(file), b"")):
+            yield from self._binary_events(table, file, outcome)
             return
+        text = Text(file, self.options.encoding)
         earlier, whole = self.known.resume(text)
         if earlier and whole and earlier.options == self.options:
             outcome.state.format, outcome.state.unchanged = earlier.format, True
@@ -268,9 +263,7 @@ class Reader:
             access.delivered = True
         yield to_batch([access.row for access in ready])
 
-    def _binary_events(
-        self, table: BinaryFormat, file: InputFile, outcome: FileResult, packed: bool
-    ) -> Batches:
+    def _binary_events(self, table: BinaryFormat, file: InputFile, outcome: FileResult) -> Batches:
         state = outcome.state
         state.format = table.name
         if self._for_store and self._digests:
@@ -285,14 +278,14 @@ class Reader:
             if outcome.earlier and not outcome.outdated:
                 state.unchanged = True
                 return
-        with parquet_opener(file, packed) as opener:
+        with opener_of(file) as opener:
             yield from map(state.count, table.read(opener, state))
 
 
 @contextmanager
 def _readable(file: InputFile, state: ParseState) -> Iterator[InputFile]:
     """The file itself, or the text of a capture."""
-    with reaching(file.name, file.filesystem is not None):
+    with file.reached():
         if is_capture(next(chunks(file), b"")):
             with as_text(file, state.notices) as text:
                 yield text
@@ -312,15 +305,3 @@ def _echo(memory: Memory, batches: list[pa.RecordBatch]) -> list[Row]:
     for batch in batches:
         echo += to_rows(batch.filter(np.isin(as_longs(batch["timestamp"]), list(times))))
     return echo[-_MAX_ECHO:]
-
-
-@contextmanager
-def parquet_opener(file: InputFile, packed: bool = False) -> Iterator[parquet.Opener]:
-    """A way to open a Parquet file at any place. One that is compressed as a whole is unpacked to disk."""
-    if not packed:
-        yield (lambda: pa.OSFile(os.fsencode(file.path))) if file.is_on_disk else file.open
-        return
-    with TemporaryDirectory() as folder:
-        with (path := Path(folder, "unpacked.parquet")).open("wb") as unpacked:
-            unpacked.writelines(chunks(file))
-        yield lambda: pa.OSFile(str(path))

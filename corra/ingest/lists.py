@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from corra.events.lists import Lists
 from corra.ingest.counters import read_counters
+from corra.ingest.device_list import read_device_list
 from corra.ingest.fleet import read_fleet
-from corra.ingest.load import read_device_list
 from corra.ingest.options import ReadOptions
 from corra.options.cell import CellOptions
 from corra.options.tuning import Options

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from os import fspath
-from pathlib import Path
 
 import pyarrow as pa
 
@@ -15,11 +14,10 @@ from corra.events.clock_faults import canonical_cells, without_strays
 from corra.events.marks import marked
 from corra.events.table import Events, collect
 from corra.ingest.context import ParseState, tell_of_the_rest
-from corra.ingest.device_list import read_list
 from corra.ingest.faults import Fault, Unrecognised
 from corra.ingest.formats import is_log
 from corra.ingest.hashing import hasher_for
-from corra.ingest.incremental import FileResult, Reader, parquet_opener
+from corra.ingest.incremental import FileResult, Reader
 from corra.ingest.logs.joining import TMSI_NOTICE
 from corra.ingest.options import ReadOptions
 from corra.ingest.overlap.combined import CombinedLogs
@@ -27,8 +25,9 @@ from corra.ingest.overlap.pairing import may_be_tmsi
 from corra.ingest.overlap.parts import MemoryParts
 from corra.ingest.resume import Known
 from corra.ingest.sources.compression import first_bytes
-from corra.ingest.sources.find import InputFile, find_files, in_order, public_name, reaching
+from corra.ingest.sources.find import InputFile, find_files, in_order, public_name
 from corra.ingest.tables import parquet
+from corra.ingest.tables.binary import opener_of
 from corra.ingest.tables.rows import Table, memory_rows
 from corra.support.limits import MAX_EVENTS, check_limit
 
@@ -67,18 +66,6 @@ def table_events(table: pa.Table, options: ReadOptions, slot_ns: int) -> list[Ev
     return without_strays(canonical_cells(cells, options.timezone), state.name)
 
 
-def read_device_list(path: Path, options: ReadOptions) -> pa.Array:
-    """Read the ids of ``--assignable``: one a line, or a table with a device column."""
-    file, *others = find_files(str(path))
-    if others or not file.named:
-        raise Fault(str(path), "is not one file", "name the file that lists the devices")
-    state = ParseState(file.name, options, 0, hasher_for(options), file.date_s)
-    with reaching(file.name, remote=False):
-        ids = read_list(file, state)
-    state.finish()
-    return ids
-
-
 def check_readable(sources: Iterable[Sequence[InputFile]], options: ReadOptions, slot_ns: int) -> None:
     """Raise what the start of each source's first files would raise, and give no notices."""
     reader = Reader(options, slot_ns, None)
@@ -100,9 +87,9 @@ def _parquet_rows(files: Sequence[InputFile], where: str) -> int:
     """The rows that the Parquet files' metadata shows. Too many are refused before any is read."""
     rows = 0
     for file in files:
-        with reaching(file.name, file.filesystem is not None):
+        with file.reached():
             if first_bytes(file).startswith(parquet.MAGIC):
-                with parquet_opener(file) as opener:
+                with opener_of(file) as opener:
                     rows += max(0, parquet.count_rows(opener, file.name))
         check_limit(rows, MAX_EVENTS, "events", where, "take a shorter window or fewer cells at a time")
     return rows

@@ -9,8 +9,8 @@ import pytest
 from corra.errors import InputError
 from corra.events.fleet import FLEET_SCHEMA, MOST_GROUPS
 from corra.events.lists import Lists
+from corra.ingest.device_list import read_device_list
 from corra.ingest.fleet import read_fleet
-from corra.ingest.load import read_device_list
 from corra.ingest.options import ReadOptions
 from tests.ingest.helpers import read, write
 

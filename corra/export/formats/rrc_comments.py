@@ -1,6 +1,9 @@
-"""What stands in comments beside RRC elements."""
+"""What the RRC formats share: the comments beside the elements, and how cells are joined in a file."""
+
+from collections.abc import Sequence
 
 from corra.export.formats.cell_values import CellValues
+from corra.export.settings import ExportOptions
 from corra.radio.legal import BACKOFFS_MS, RADIO_NAMES, Radio, backoff_index
 
 
@@ -26,3 +29,8 @@ def levels_comment(cell: CellValues) -> list[str]:
         for place, level in enumerate(cell.described.levels)
     )
     return ["".join(rows)] if cell.has_levels else []
+
+
+def join(parts: Sequence[str], options: ExportOptions) -> str:
+    """Put the cells' elements one after another."""
+    return "\n\n".join(parts)

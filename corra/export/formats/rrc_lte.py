@@ -1,12 +1,11 @@
 """``rrc-lte``: the elements of SIB2, and of LTE-M's SIB2-BR (3GPP TS 36.331)."""
 
-from collections.abc import Sequence
-
 from corra.export.formats import asn1
 from corra.export.formats.request import Request
-from corra.export.formats.rrc_comments import backoff_comment, levels_comment, value_tag_comment
-from corra.export.settings import ExportOptions
+from corra.export.formats.rrc_comments import backoff_comment, join, levels_comment, value_tag_comment
 from corra.radio.legal import LTE_PREAMBLES, RADIO_NAMES, Radio
+
+__all__ = ["describe", "join"]
 
 _SIB2 = "SystemInformationBlockType2"
 _ELEMENTS = {"data": "ac-BarringForMO-Data", "signalling": "ac-BarringForMO-Signalling"}
@@ -54,8 +53,3 @@ def describe(request: Request) -> str:
         blocks.append(asn1.assignment("UE-TimersAndConstants.t300", asn1.t300(timer_ms, radio)))
     blocks += backoff_comment(request.backoff_ms, radio)
     return "\n".join(blocks)
-
-
-def join(parts: Sequence[str], options: ExportOptions) -> str:
-    """One cell after another."""
-    return "\n\n".join(parts)

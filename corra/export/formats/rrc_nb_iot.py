@@ -1,11 +1,10 @@
 """``rrc-nb-iot``: the elements of SIB2-NB (3GPP TS 36.331)."""
 
-from collections.abc import Sequence
-
 from corra.export.formats import asn1
 from corra.export.formats.request import Request
-from corra.export.formats.rrc_comments import backoff_comment, levels_comment, value_tag_comment
-from corra.export.settings import ExportOptions
+from corra.export.formats.rrc_comments import backoff_comment, join, levels_comment, value_tag_comment
+
+__all__ = ["describe", "join"]
 
 
 def describe(request: Request) -> str:
@@ -18,8 +17,3 @@ def describe(request: Request) -> str:
     else:
         blocks.append("-- The cell keeps its own T300: put yours back if corra's replaced it.\n")
     return "\n".join([*blocks, *backoff_comment(request.backoff_ms, "nb-iot")])
-
-
-def join(parts: Sequence[str], options: ExportOptions) -> str:
-    """One cell after another."""
-    return "\n\n".join(parts)

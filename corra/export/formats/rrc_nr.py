@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from corra.export.formats import asn1
 from corra.export.formats.request import Request
-from corra.export.formats.rrc_comments import backoff_comment
-from corra.export.settings import ExportOptions
+from corra.export.formats.rrc_comments import backoff_comment, join
 from corra.radio.legal import MOST_PREAMBLES, NR_PREAMBLES
+
+__all__ = ["describe", "join"]
 
 _CATEGORIES = 63
 _SETS = 8
@@ -65,8 +66,3 @@ def describe(request: Request) -> str:
         blocks.append(asn1.assignment("UE-TimersAndConstants.t300", asn1.t300(timer_ms, "nr")))
     blocks += backoff_comment(request.backoff_ms, "nr")
     return "\n".join(blocks)
-
-
-def join(parts: Sequence[str], options: ExportOptions) -> str:
-    """One cell after another."""
-    return "\n\n".join(parts)

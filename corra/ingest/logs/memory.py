@@ -14,7 +14,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator
 
-from corra.events.arrays import as_texts, as_times, from_bytes
+from corra.events.arrays import as_texts, as_times
 from corra.events.marks import MARK, marks_of
 from corra.events.table import SCHEMA
 from corra.ingest.tables.yearless import Clock
@@ -106,7 +106,7 @@ def from_values(values: list[Any]) -> pa.RecordBatch:
 
 def from_columns(times_ns: ArrayLike, devices: pa.Array, cells: pa.Array, marks: ArrayLike) -> pa.RecordBatch:
     """The same from its columns."""
-    times, coded = as_times(np.asarray(times_ns, np.int64)), from_bytes(np.asarray(marks, np.uint8))
+    times, coded = as_times(np.asarray(times_ns, np.int64)), pa.array(marks, pa.uint8())
     return pa.record_batch([times, devices, cells, coded], schema=_ROWS)
 
 

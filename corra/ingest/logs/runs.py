@@ -12,7 +12,7 @@ from typing import Any, get_args
 import numpy as np
 import pyarrow as pa
 
-from corra.events.arrays import as_bytes, as_longs, as_texts, taken, with_room
+from corra.events.arrays import as_longs, as_texts, with_room
 from corra.ingest.logs.memory import from_columns
 from corra.ingest.logs.scanner import Picked, copy_span, same_span
 from corra.ingest.logs.templates import Fact, Grammar, Role
@@ -100,9 +100,9 @@ class Runs:
         rows = np.append(numbers, np.arange(len(others)) + len(self._cells))[order]
         batch = from_columns(
             np.append(times_ns, as_longs(times))[order],
-            taken(pa.concat_arrays([self._devices, devices]), rows),
-            taken(pa.concat_arrays([self._cells, cells]), rows),
-            np.append(causes[kept], as_bytes(marks))[order],
+            pa.concat_arrays([self._devices, devices]).take(rows),
+            pa.concat_arrays([self._cells, cells]).take(rows),
+            np.append(causes[kept], marks.to_numpy())[order],
         )
         return batch, int(np.count_nonzero(causes)) - len(kept)
 

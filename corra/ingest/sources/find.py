@@ -6,7 +6,7 @@ import posixpath
 import re
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -53,6 +53,10 @@ class InputFile:
         if self.member:
             return self.member.open()
         return self.filesystem.open(self.path, "rb") if self.filesystem else Path(self.path).open("rb")
+
+    def reached(self) -> AbstractContextManager[None]:
+        """A context in which a failure to reach the file becomes a :class:`Fault`."""
+        return reaching(self.name, self.filesystem is not None)
 
     @property
     def is_on_disk(self) -> bool:

@@ -1,11 +1,16 @@
 """The table formats that are not text. Each is known by its first bytes, and read whole."""
 
+import os
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from tempfile import NamedTemporaryFile
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from corra.ingest.context import ParseState
+from corra.ingest.sources.compression import chunks, first_bytes
+from corra.ingest.sources.find import InputFile
 from corra.ingest.tables import arrow, parquet, workbook
 from corra.ingest.tables.rows import Rows
 
@@ -27,6 +32,18 @@ BINARY_FORMATS = (
 )
 
 
-def binary_format(start: bytes, name: str) -> BinaryFormat | None:
-    """The format of a file that starts so, if it is one of these."""
+def binary_format(start: bytes) -> BinaryFormat | None:
+    """The format of a file with these first bytes, or None if it is not a binary table."""
     return next((each for each in BINARY_FORMATS if start.startswith(each.magic)), None)
+
+
+@contextmanager
+def opener_of(file: InputFile) -> Iterator[parquet.Opener]:
+    """A function that opens a binary table for random access. A compressed file is unpacked to disk first."""
+    if binary_format(first_bytes(file)):
+        yield (lambda: pa.OSFile(os.fsencode(file.path))) if file.is_on_disk else file.open
+        return
+    with NamedTemporaryFile() as unpacked:
+        unpacked.writelines(chunks(file))
+        unpacked.flush()
+        yield lambda: pa.OSFile(unpacked.name)

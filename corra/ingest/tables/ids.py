@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from corra.events.arrays import as_indices, first_true, taken
+from corra.events.arrays import as_indices, first_true
 from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue
 from corra.support.decoding import field_text
@@ -117,7 +117,7 @@ def _may_lack_some(ids: pa.Array) -> bool:
         suspect = (
             (last - np.uint8(ord("0")) > 9) | (np.diff(ends) <= 2) | ((last == before) & (last == ord("0")))
         )
-        ids = taken(ids, np.flatnonzero(suspect))
+        ids = ids.take(np.flatnonzero(suspect))
     return bool(pc.match_substring_regex(ids, f"{_MISSING}|{_DOUBTFUL}|{_NO_SUBSCRIBER}").true_count)
 
 

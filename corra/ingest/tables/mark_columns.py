@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pyarrow as pa
 
-from corra.events.arrays import as_bytes, as_codes
+from corra.events.arrays import as_codes
 from corra.events.marks import FAILED, MARK, REACHED, SERVED, Marks
 from corra.ingest.causes import cause_mark
 from corra.ingest.context import ParseState
@@ -27,7 +27,7 @@ def read_marks(batch: pa.RecordBatch, names: Mapping[str, str], state: ParseStat
         column = batch[name]
         if part == MARK:
             if column.type == pa.uint8() and not column.null_count:
-                marks |= as_bytes(column) & np.uint8(2 * FAILED - 1)
+                marks |= column.to_numpy() & np.uint8(2 * FAILED - 1)
             continue
         kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
         if pa.types.is_nested(kind) or not ("string" in str(kind) or "binary" in str(kind)):

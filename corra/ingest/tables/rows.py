@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from corra.events.arrays import Longs, as_times, first_true, from_bytes
+from corra.events.arrays import Longs, as_times, first_true
 from corra.events.marks import MARK
 from corra.ingest.context import ParseState
 from corra.ingest.faults import BadValue, Fault
@@ -236,7 +236,7 @@ class Table(TimedTable):
         if (cells := self.cells(rows)) is not None:
             events["cell_id"] = cells.take(active) if self.columns.device is None else cells
         if self.columns.marks and (marks := read_marks(rows.batch, self.columns.marks, self._state)).any():
-            events[MARK] = from_bytes(marks)
+            events[MARK] = pa.array(marks)
         return pa.record_batch(events)
 
     def _active(self, rows: Rows) -> tuple[Longs, Longs]:

@@ -10,7 +10,7 @@ import pytest
 
 from corra.errors import InputError
 from corra.ingest.counters import read_counters
-from corra.ingest.load import read_device_list
+from corra.ingest.device_list import read_device_list
 from corra.ingest.options import ReadOptions
 from tests.ingest.helpers import ingest, ns, read, stored, write
 

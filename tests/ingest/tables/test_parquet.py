@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from corra.errors import InputError
-from corra.ingest.load import read_device_list, read_events, table_events
+from corra.ingest.device_list import read_device_list
+from corra.ingest.load import read_events, table_events
 from corra.ingest.options import ReadOptions
 from corra.ingest.tables import parquet
 from tests.ingest.helpers import SLOT_NS, as_rows, devices, ingest, read, write
@@ -90,16 +91,17 @@ def test_too_many_events_are_refused_from_the_metadata(tmp_path, monkeypatch):
         read(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odd", ["plain", " padded ", None])
 def test_ids_that_rarely_repeat_are_still_one_device_each(tmp_path, odd):
     numbers = np.random.default_rng(0).integers(2_000_000, size=600_000)
-    ids = [odd, *(f"meter-{number:07d}" for number in numbers), odd]
+    ids = [odd, *(f"meter-{number:07d}" for number in numbers.tolist()), odd]
     times = pa.array(np.arange(len(ids)) + SECONDS[0], pa.timestamp("s", "UTC"))
     path = save(tmp_path / "trace", row_group_size=len(ids) // 2, ts=times, ue=ids)
     (events,) = read_events([str(path)], ReadOptions(), SLOT_NS)
     expected = [text and text.strip() for text in ids]
-    assert events.device_ids.to_pylist() == sorted(set(expected) - {None})
-    assert events.to_batch()["device_id"].to_pylist() == expected
+    assert events.device_ids.equals(pa.array(sorted(set(expected) - {None})))
+    assert events.to_batch()["device_id"].cast(pa.string()).equals(pa.array(expected))
 
 
 def test_folders_globs_and_hive_partitions(tmp_path):

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 from corra.errors import InputError
-from corra.ingest.load import read_device_list, read_events
+from corra.ingest.device_list import read_device_list
+from corra.ingest.load import read_events
 from corra.ingest.options import ReadOptions
 from corra.ingest.sources import compression
 from tests.ingest.helpers import SLOT_NS, devices, ns, read, write
@@ -239,6 +240,7 @@ def test_a_time_that_the_zone_skips_is_refused(tmp_path):
         read(write(tmp_path / "trace", "time,device\n2024-03-31 02:30:00,a\n"), timezone="Europe/Rome")
 
 
+@pytest.mark.slow
 def test_limits_on_lines_and_compression(tmp_path):
     with pytest.raises(InputError, match="line 5: longer than the limit of 4 MiB"):
         read(write(tmp_path / "long", CSV + "x" * (5 << 20)))
