@@ -113,6 +113,7 @@ def killed_at(moment, action):
     return False
 
 
+@pytest.mark.slow
 def test_an_export_that_is_killed_at_any_rename_is_finished_by_the_next(tmp_path):
     def exported(moment):
         out = tmp_path / str(moment) / "out"
@@ -142,6 +143,7 @@ def test_an_export_that_is_killed_at_any_rename_is_finished_by_the_next(tmp_path
         assert exported(moment) == (True, whole)
 
 
+@pytest.mark.slow
 def test_a_push_that_is_killed_at_any_rename_is_finished_by_the_next(tmp_path):
     store = store_of(tmp_path, *map(configuration, "ab"))
     with netconf_server() as server:

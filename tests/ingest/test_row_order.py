@@ -1,4 +1,4 @@
-"""Repeating, shuffling or splitting the rows of a fleet table or of counters changes nothing that is read."""
+"""Repeating, shuffling or splitting the rows of a log, a fleet table or counters changes no result."""
 
 from datetime import datetime, timedelta
 from itertools import accumulate
@@ -6,6 +6,7 @@ from random import Random
 
 import pytest
 
+import corra
 from corra.ingest.counters import read_counters
 from corra.ingest.fleet import read_fleet
 from corra.ingest.options import ReadOptions
@@ -82,3 +83,40 @@ def test_repeating_shuffling_and_splitting_rows_changes_nothing(tmp_path, make, 
     assert expected
     for way, parts in ways.items():
         assert read(saved(tmp_path / way, header, parts)) == expected, way
+
+
+def lossy_cell(random):
+    """The header and rows of a log, a register and counters: 40 meters in 6 rounds, which lose reports."""
+    rounds = [datetime(2025, 3, 13) + quarter * timedelta(minutes=15) for quarter in range(6)]
+    log = [
+        [start + timedelta(seconds=random.randrange(20)), f"m{meter}"]
+        for start in rounds
+        for meter in range(40)
+        if random.random() < 0.9
+    ]
+    return {
+        "data": (["time", "device_id"], log),
+        "fleet": (["device_id", "every", "level"], [[f"m{n}", "15min", n % 2] for n in range(40)]),
+        "counters": (["start", "preambles"], [[start, random.randint(45, 60)] for start in rounds]),
+    }
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_diagnosis_does_not_depend_on_how_its_files_are_arranged(tmp_path, seed):
+    random = Random(seed)
+    tables = lossy_cell(random)
+
+    def diagnosed(way, arrange):
+        paths = {
+            name: saved(tmp_path / f"{way} {name}", header, arrange(rows))
+            for name, (header, rows) in tables.items()
+        }
+        return corra.diagnose(**paths, times="served", radio="nb-iot")
+
+    def repeated_shuffled_and_split(rows):
+        rows = random.sample(rows * 2, 2 * len(rows))
+        return [rows[len(rows) // 3 :], rows[: len(rows) // 2]]
+
+    (plain,) = diagnosed("plain", lambda rows: [rows])
+    assert (plain["reports"]["arrived"], plain["reports"]["due"]) == (len(tables["data"][1]), 240)
+    assert diagnosed("mixed", repeated_shuffled_and_split) == [plain]

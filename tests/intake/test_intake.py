@@ -44,6 +44,7 @@ def test_the_knotty_log_is_read_as_meant(tmp_path):
     assert devices(read(write(tmp_path / "mme.log", LOG))) == named
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KNOTTY_LOGS)
 def test_a_log_cut_at_any_line_gives_the_same_accesses(tmp_path, store, name):
     lines, options = KNOTTY_LOGS[name]
@@ -56,6 +57,7 @@ def test_a_log_cut_at_any_line_gives_the_same_accesses(tmp_path, store, name):
     assert stored(store) == whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KNOTTY_LOGS)
 def test_a_log_cut_within_lines_gives_the_same_accesses(tmp_path, store, name):
     lines, options = KNOTTY_LOGS[name]
@@ -71,6 +73,7 @@ def test_a_log_cut_within_lines_gives_the_same_accesses(tmp_path, store, name):
     assert stored(store) == whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KNOTTY_LOGS)
 def test_a_log_rotated_at_any_line_gives_the_same_accesses(tmp_path, store, name):
     lines, options = KNOTTY_LOGS[name]

@@ -22,6 +22,7 @@ def values(text):
     ]
 
 
+@pytest.mark.slow
 def test_real_clients_hold_what_a_real_server_was_given(tmp_path):
     node, isolated, modules = program("node"), namespace("net"), Path(sys.prefix, "lwm2m", "node_modules")
     if not (modules / "lwm2m-node-lib").is_dir():

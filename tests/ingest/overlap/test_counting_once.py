@@ -139,6 +139,7 @@ def test_three_places_give_the_preambles_times_and_the_cores_names(tmp_path, cou
     assert stored_marks(tmp_path / "store") == marks(*paths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seconds", "late_ms"), [(4, 2), (4, -700), (600, 3000)])
 @pytest.mark.parametrize("kinds", [("attach", "service"), ("concealed",)])
 @pytest.mark.parametrize("first", [enb_log, s1ap_export])
@@ -228,6 +229,7 @@ def test_a_log_in_parts_loses_nothing(tmp_path, notices):
     assert not any("another log" in notice for notice in notices())
 
 
+@pytest.mark.slow
 def test_captures_share_their_tmsis_also_those_that_were_replaced(tmp_path):
     program("tshark")
 
