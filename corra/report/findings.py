@@ -30,6 +30,7 @@ def diagnosis_data(cell: Diagnosis) -> dict[str, Any]:
         "findings": view.findings_of(cell),
         "count": _count(cell.reports) if cell.reports and cell.measured else None,
         "has_register": cell.reports is not None,
+        "planned": hasattr(cell, "wait_s"),  # A plan has no log, so the page must not speak of one.
         "unobserved": current and {"version": current.version, "text": shares_text(current.delivered)},
         "storms": [
             storm.model_dump(mode="json", exclude={"groups", "delivered"})

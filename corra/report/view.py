@@ -91,7 +91,7 @@ def findings_of(cell: Diagnosis) -> list[Line]:
     for remedy in sorted(cell.remedies, key=lambda each: not each.stands_alone):
         lines.append(("Delays" if remedy.delayed_devices else "Settings", _remedy_text(remedy, cell)))
     lines += [("", note) for note in cell.notes]
-    return lines + ([("Power cut", _power_cut_text(cell.power_cut))] if cell.power_cut else [])
+    return lines + ([("Power cut", power_cut_text(cell.power_cut))] if cell.power_cut else [])
 
 
 def counts_of(cells: Sequence[Diagnosis]) -> list[Reports]:
@@ -184,7 +184,8 @@ def _remedy_text(remedy: Remedy, cell: Diagnosis) -> str:
     return prediction_text(changes, remedy.delivery, cell.deadlines)
 
 
-def _power_cut_text(cut: PowerCut) -> str:
+def power_cut_text(cut: PowerCut) -> str:
+    """How long the devices take to attach after a power cut."""
     if (seconds := cut.time_to_99_s) is None:
         length = "over two hours"
     else:

@@ -31,7 +31,7 @@ function rates({ diagnosis: found, delivery, version, deadline, check }) {
   return html("div", { class: "rates" },
     measured,
     before && rate("Untouched cell", delivery.untouched_text, delivery.untouched_measured ? "measured" : "predicted", "standard", `The share that got through when version ${version} was made.`),
-    !versions.length && (found || !current) && predicted(version && !current ? `Version ${version}` : "Latest logged settings", (found ?? delivery).text),
+    !versions.length && (found || !current) && predicted(version && !current ? `Version ${version}` : found?.planned ? "Without a wait" : "Latest logged settings", (found ?? delivery).text),
     current && predicted(titleOf(current), current.text, "predicted, not yet observed"));
 }
 

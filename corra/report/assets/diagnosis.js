@@ -59,16 +59,16 @@ function diagnosisOf(cell) {
       [found.result, found.reason].map((text) => text && html("p", {}, withFlags(sentence(text))))),
     attention,
     rates(cell),
-    found.count ? countCharts(found) : [!found.has_register && note(withFlags(NO_REGISTER)), found.picture && grid("", diagnosedStorm(found))],
+    found.count ? countCharts(found) : [!found.has_register && !found.planned && note(withFlags(NO_REGISTER)), found.picture && grid("", diagnosedStorm(found))],
     findings(found.findings),
-    untried && note("To look for a remedy and publish it, use ", html("code", {}, "corra run"), "."),
+    untried && !found.planned && note("To look for a remedy and publish it, use ", html("code", {}, "corra run"), "."),
   ];
 }
 
 // A version has its own table of the groups. If the cell is not healthy, they may no longer fare as that says.
 function diagnosisDetails(cell) {
   const found = cell.diagnosis;
-  return found && [
+  return found && !found.planned && [
     fold("Storms and groups under the latest logged settings",
       storms(found),
       found.count && found.picture && diagnosedStorm(found),
