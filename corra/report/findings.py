@@ -23,28 +23,31 @@ def network_data(cells: Sequence[Diagnosis]) -> dict[str, Any]:
 def diagnosis_data(cell: Diagnosis) -> dict[str, Any]:
     """The view's sentences, and the numbers for the charts and tables. What is empty is left out."""
     current = cell.not_yet_observed
-    shown = cell.model_dump(mode="json", include={"verdict", "reason", "measured", "picture"}) | {
-        "text": view.delivered_of(cell)[0],
-        "rough": wording.is_rough(cell.delivered, cell.verdict),
-        "result": view.result_of(cell),
-        "findings": view.findings_of(cell),
-        "count": _count(cell.reports) if cell.reports and cell.measured else None,
-        "has_register": cell.reports is not None,
-        "planned": hasattr(cell, "wait_s"),  # A plan has no log, so the page must not speak of one.
-        "unobserved": current and {"version": current.version, "text": shares_text(current.delivered)},
-        "storms": [
-            storm.model_dump(mode="json", exclude={"groups", "delivered"})
-            | {"text": wording.delivered_text(storm.delivered, cell.verdict)}
-            | {"groups": wording.groups_text(storm.groups)}
-            for storm in cell.storms[:_STORMS]
-        ],
-        "groups": _groups(cell.groups, delivered=cell.delivered),
-        "remedies": [
-            remedy.model_dump(exclude={"delivery"}) | {"delivery": delivery_data(remedy.delivery)}
-            for remedy in cell.remedies
-            if remedy.delivery.trial != "running"
-        ],
-    }
+    shown = (
+        cell.model_dump(mode="json", include={"verdict", "reason", "measured", "picture"})
+        | {
+            "text": view.delivered_of(cell)[0],
+            "rough": wording.is_rough(cell.delivered, cell.verdict),
+            "result": view.result_of(cell),
+            "findings": view.findings_of(cell),
+            "count": _count(cell.reports) if cell.reports and cell.measured else None,
+            "has_register": cell.reports is not None,
+            "planned": hasattr(cell, "wait_s"),  # A plan has no log, so the page must not speak of one.
+            "unobserved": current and {"version": current.version, "text": shares_text(current.delivered)},
+            "storms": [
+                storm.model_dump(mode="json", exclude={"groups", "delivered"})
+                | {"text": wording.delivered_text(storm.delivered, cell.verdict)}
+                | {"groups": wording.groups_text(storm.groups)}
+                for storm in cell.storms[:_STORMS]
+            ],
+            "groups": _groups(cell.groups, delivered=cell.delivered),
+            "remedies": [
+                remedy.model_dump(exclude={"delivery"}) | {"delivery": delivery_data(remedy.delivery)}
+                for remedy in cell.remedies
+                if remedy.delivery.trial != "running"
+            ],
+        }
+    )
     return {name: value for name, value in shown.items() if value}
 
 
