@@ -1,5 +1,6 @@
 """A small table in any format, for the inputs that are not events."""
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
@@ -23,6 +24,11 @@ from corra.ingest.tables.jsonlines import Records, is_json, json_records, json_r
 from corra.ingest.tables.parquet import Choice
 from corra.ingest.tables.rows import Rows, memory_rows
 from corra.ingest.tables.workbook import as_one_table, sheets
+
+log = logging.getLogger(__name__)
+
+_LONGEST_RECORD = 64 << 20
+"""An API gives a whole register as one JSON object, often on one line."""
 
 
 def tables_in(
@@ -51,9 +57,14 @@ def read_columns(
     """
 
     def from_text(text: Text) -> Iterator[Rows]:
+        text.longest_record = _LONGEST_RECORD
         if is_json(text.head):
             return _from_json(text, state, choose, optional)
-        if header := find_header(text.head) or (None if headless else likely_header(text.head)):
+        header = find_header(text.head)
+        if text.file is file and not (header or text.file.named or text.file.has_data_suffix):
+            log.warning("passed over %s: has no header with the columns that are needed", text.file.name)
+            return iter(())
+        if header := header or (None if headless else likely_header(text.head)):
             needed = choose(header.names)
             return Parser(header, needed, text.file.name, state.skipped, len(optional)).rows(text.blocks())
         if headless:
@@ -93,7 +104,7 @@ def _from_json(text: Text, state: ParseState, choose: Choice, optional: Collecti
     )
 
     def blocks(skipped: Counter[str], roles: list[str]) -> Iterator[Records]:
-        return opened(json_records(text.blocks(), state.name, skipped), naming, roles)
+        return opened(json_records(text.blocks(), state.name, skipped, text.longest_record), naming, roles)
 
     def rows(roles: list[str]) -> Iterator[Rows]:
         paths = Paths()

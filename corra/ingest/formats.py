@@ -73,8 +73,6 @@ FORMATS = (
     ),
 )
 
-_DATA_SUFFIXES = (".parquet", ".csv", ".tsv", ".jsonl", ".ndjson", ".log", ".gz", ".zst", ".bz2", ".xz")
-
 
 def mark_of(name: str) -> int:
     """The bits that every event of the named format has."""
@@ -99,5 +97,5 @@ def recognise(text: Text, options: ReadOptions) -> TextFormat:
     if looks_like_a_log(text.head):
         cause = "looks like a log, but not of a program that corra knows"
         advice = "docs/logs.md lists those; for any other, describe its access lines with --log-pattern"
-    kind = Fault if text.file.name.lower().endswith(_DATA_SUFFIXES) else Unrecognised
+    kind = Fault if text.file.has_data_suffix else Unrecognised
     raise kind(text.file.name, cause, advice)

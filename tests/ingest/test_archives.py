@@ -10,6 +10,9 @@ import pandas as pd
 import pytest
 
 from corra.errors import InputError
+from corra.ingest.counters import read_counters
+from corra.ingest.fleet import read_fleet
+from corra.ingest.options import ReadOptions
 from corra.ingest.sources import archive
 from corra.ingest.sources.compression import chunks
 from corra.ingest.sources.find import find_files
@@ -116,3 +119,20 @@ def test_a_notice_for_each_of_many_members_names_a_few(tmp_path, notices, into_s
     ingest(tmp_path / "store", path) if into_store else read(path)
     places = [each.partition(": ")[0].removeprefix(f"{path}/") for each in notices()]
     assert places == ["0.json", "1.json", "2.json", "6 more files"]
+
+
+@pytest.mark.parametrize("note", ["Exported by the head end.\n", "Hello, all\nbest wishes, Ann\n", ""])
+def test_a_note_beside_a_register_or_counters_is_passed_over(tmp_path, notices, note):
+    tables = {"fleet": "device,every\na,1h\n", "counters": "start,duration_s,preambles\n2026-01-01,900,7\n"}
+    for name, table in tables.items():
+        with zipfile.ZipFile(tmp_path / f"{name}.zip", "w") as archive:
+            archive.writestr("export.csv", table)
+            archive.writestr("readme.txt", note)
+    assert read_fleet(tmp_path / "fleet.zip", ReadOptions()).table["device_id"].to_pylist() == ["a"]
+    assert read_counters(tmp_path / "counters.zip", ReadOptions())[""].preambles.tolist() == [7]
+    assert sum("passed over" in each and "readme.txt" in each for each in notices()) == 2
+
+    write(tmp_path / "parts" / "1.csv", tables["fleet"])
+    write(tmp_path / "parts" / "2.csv", "b,1h\nc,1h\n")
+    with pytest.raises(InputError, match=r"2\.csv"):
+        read_fleet(tmp_path / "parts", ReadOptions())

@@ -270,3 +270,20 @@ def test_the_later_columns_never_stop_a_register_from_being_read(tmp_path, conte
     assert [(row[0], row[3]) for row in fleet(write(tmp_path / "f", content))] == [
         (name, 3600 * S) for name in "ab"
     ]
+
+
+def test_nested_json_with_trailing_commas_or_past_the_limit(tmp_path, monkeypatch):
+    records = "".join(f'   {{"device": "m{number}", "every": "1h",}},\n' for number in range(40))
+    path = write(tmp_path / "fleet.json", '{\n "data": {\n  "items": [\n' + records + "  ],\n },\n}\n")
+    assert len(read_fleet(path, ReadOptions()).table) == 40
+    monkeypatch.setattr("corra.ingest.sources.compression.CHUNK_BYTES", 200)
+    monkeypatch.setattr("corra.ingest.any_table._LONGEST_RECORD", 500)
+    with pytest.raises(InputError, match="line 1: starts an object that is past the limit"):
+        read_fleet(path, ReadOptions())
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_a_register_that_is_one_large_json_object(tmp_path, indent):
+    items = [{"device": f"m{number}", "every": "1h", "address": "x" * 1000} for number in range(5000)]
+    path = write(tmp_path / "fleet.json", json.dumps({"data": {"items": items}}, indent=indent))
+    assert len(read_fleet(path, ReadOptions()).table) == 5000

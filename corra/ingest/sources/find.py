@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _ROTATED = re.compile(r"(?P<series>.*?)(?:\.(?P<age>\d{1,4})|[-_.](?P<date>\d{4}-?\d\d-?\d\d[-_T\d]*))?")
 _COMPRESSED = re.compile(r"\.(gz|zst|bz2|xz)$", re.IGNORECASE)
 _ARCHIVE = re.compile(r"\.(zip|tar(\.(gz|zst|bz2|xz))?|tgz|tzst|tbz2?|txz)$", re.IGNORECASE)
+_DATA_SUFFIXES = (".parquet", ".csv", ".tsv", ".jsonl", ".ndjson", ".log", ".gz", ".zst", ".bz2", ".xz")
 _DAY_S = 86_400
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -62,6 +63,11 @@ class InputFile:
     def is_on_disk(self) -> bool:
         """Whether ``path`` is a local file that holds its bytes."""
         return not (self.filesystem or self.member)
+
+    @property
+    def has_data_suffix(self) -> bool:
+        """Whether its name says that it holds data. Other files in a folder may be a README or the like."""
+        return self.name.lower().endswith(_DATA_SUFFIXES)
 
     @property
     def address(self) -> str:

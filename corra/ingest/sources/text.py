@@ -63,6 +63,8 @@ class Text:
 
     def __init__(self, file: InputFile, encoding: str | None, stop: int | None = None) -> None:
         self.file, self.encoding, self._stop = file, encoding, stop
+        self.longest_record = MAX_LINE_BYTES
+        """The limit on a line, and on a JSON object that spans lines, in bytes."""
         self.taken = 0
         self.digest: hashlib._Hash | None = None
         self.cut = False
@@ -123,10 +125,10 @@ class Text:
         rest, line, blank = b"", 1, 0
         for chunk in self._normalised(chunks(self.file, _BULK_CHUNKS if in_bulk else 1)):
             end = chunk.rfind(b"\n") + 1
-            if len(rest) + (chunk.find(b"\n") if end else len(chunk)) > MAX_LINE_BYTES:
+            if len(rest) + (chunk.find(b"\n") if end else len(chunk)) > self.longest_record:
                 if in_bulk:
                     deque(self._blocks(), maxlen=0)  # Raises the same, with the line's number.
-                cause = f"longer than the limit of {MAX_LINE_BYTES >> 20} MiB for a line"
+                cause = f"longer than the limit of {self.longest_record >> 20} MiB for a line"
                 raise Fault(f"{self.file.name}, line {line}", cause, "write one record a line")
             if end:
                 whole = not rest and end == len(chunk)

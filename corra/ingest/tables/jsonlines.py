@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ import pyarrow as pa
 from corra.ingest.context import ParseState
 from corra.ingest.faults import Fault
 from corra.ingest.options import ReadOptions
-from corra.ingest.sources.text import MAX_LINE_BYTES, Block, Text
+from corra.ingest.sources.compression import CHUNK_BYTES
+from corra.ingest.sources.text import Block, Text
 from corra.ingest.tables.columns import no_device_column
 from corra.ingest.tables.json_paths import Paths, Record, lists_in, valid
 from corra.ingest.tables.names import candidates, plain, stand_ins
@@ -22,7 +24,7 @@ _LABEL = r'(?:data: ?|[\w$][^\s/"{,]*+/[^\s"{,]++ )(?=\{)'
 """What precedes a record in an event stream, or its topic as ``mosquitto_sub -v`` prints it."""
 _BETWEEN = re.compile(rf"(?:[\s,\[\]\ufeff]++|(?://|#|```).*+|{_LABEL})*+")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None)
-_TRAILING_COMMA = re.compile(r",(?=\s*\},?[ \t]*$)", re.MULTILINE)
+_TRAILING_COMMA = re.compile(r",(?=\s*+[\]}]++,?[ \t]*$)", re.MULTILINE)
 _HEAD_BYTES = 1 << 16
 _OF_AN_UPLINK = frozenset(("rxInfo", "uplink_message", "join_accept", "devAddr"))
 """The keys by which ChirpStack and The Things Stack mark what a device has sent."""
@@ -47,10 +49,13 @@ def read_json(text: Text, state: ParseState) -> Iterator[pa.RecordBatch]:
         assert table is not None
         return json_rows(records, paths, table.columns.needed, state.name, table.columns.optional)
 
-    def again() -> Iterator[Rows]:
-        return map(rows, opened(json_records(text.blocks(), state.name, Counter()), state.options))
+    def listed(blocks: Iterator[Block], skipped: Counter[str]) -> Iterator[Records]:
+        return opened(json_records(blocks, state.name, skipped, text.longest_record), state.options)
 
-    for records in opened(json_records(text.new_blocks(), state.name, state.skipped), state.options):
+    def again() -> Iterator[Rows]:
+        return map(rows, listed(text.blocks(), Counter()))
+
+    for records in listed(text.new_blocks(), state.skipped):
         if paths.add(records[0]) or table is None:
             names = _event_columns(paths, state.options)
             if table is None:
@@ -130,11 +135,15 @@ def _skip(text: str, position: int) -> int:
     return between.end() if between else position
 
 
-def json_records(blocks: Iterable[Block], name: str, skipped: Counter[str]) -> Iterator[Records]:
-    """The records of each block."""
+def json_records(
+    blocks: Iterator[Block], name: str, skipped: Counter[str], longest: int
+) -> Iterator[Records]:
+    """Yield the records of each block. A record may span blocks, up to ``longest`` bytes."""
     text, line = "", 1
-    for block in blocks:
-        text += _TRAILING_COMMA.sub("", block.data.decode(errors="surrogateescape"))
+    for first in blocks:
+        # Doubling the text before each new try keeps the time linear in the length of a long record.
+        for block in (first, *islice(blocks, len(text) // CHUNK_BYTES)):
+            text += _TRAILING_COMMA.sub("", block.data.decode(errors="surrogateescape"))
         records, lines, position = [], [], 0
         while (start := _skip(text, position)) < len(text):
             line, position = line + text.count("\n", position, start), start
@@ -142,8 +151,11 @@ def json_records(blocks: Iterable[Block], name: str, skipped: Counter[str]) -> I
                 record, position = _DECODER.raw_decode(text, start)
             except json.JSONDecodeError as error:
                 at_end = not text[error.pos :].strip() or not block.finished
-                if at_end and len(text) - start <= MAX_LINE_BYTES:
+                if at_end and len(text) - start <= longest:
                     break  # The record goes on in the next block.
+                if at_end:
+                    cause = f"starts an object that is past the limit of {longest >> 20} MiB"
+                    raise Fault(f"{name}, line {line}", cause, "write one record a line") from None
                 raise Fault(
                     f"{name}, line {line}", f"not valid JSON: {error.msg.lower().removesuffix(' at')}"
                 ) from None
