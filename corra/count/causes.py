@@ -28,7 +28,7 @@ SMALL_LOSS = 0.03
 _MOSTLY_HEARD, _DEAD_TO_HIDDEN = 0.75, 3
 """In a congested cell, the devices that were never heard are silent if the others get this share through,
 and if they are this many times as many as the storm is likely to hide."""
-_MOST_DEAD, _WIDEST = 0.15, 0.1
+_MOST_DEAD, _WIDEST = 0.15, 0.09
 """If it may, the delivered share allows for up to this share of dead devices, and is at most this wide."""
 _AMID_NS = 2 * SECOND_NS
 """An access lies amid lost reports if one was due within this time, which allows for a log in seconds."""

@@ -8,10 +8,6 @@ from corra.decide.candidate import Candidate
 from corra.decide.policy import POLICY
 from corra.decide.problem import Problem
 from corra.procedure.figures import NEAR_TIE, Figures
-from corra.support.kernels import Mask
-
-_ERRORS = 3
-"""A protected group's loss counts with this many standard errors added, since such groups are small."""
 
 
 class Harm(NamedTuple):
@@ -21,7 +17,7 @@ class Harm(NamedTuple):
     to_protected: float
 
 
-def harm_of(ours: Figures, untouched: Figures, protected: Mask, leeway: float = 1.0) -> Harm:
+def harm_of(problem: Problem, ours: Figures, untouched: Figures, leeway: float = 1.0) -> Harm:
     """The worst loss against the untouched cell: overall, in one scenario, or of a protected group.
 
     One scenario may lose a little while it stays above the target, if the others gain more. Losses within
@@ -31,27 +27,22 @@ def harm_of(ours: Figures, untouched: Figures, protected: Mask, leeway: float = 
     def beyond_chance(ours: Figures, theirs: Figures, ceiling: float) -> float:
         return min(theirs.delivered, ceiling) - ours.delivered - leeway * max(NEAR_TIE, ours.noise(theirs))
 
-    def beyond_allowance(ours: Figures, theirs: Figures) -> float:
-        lost = theirs.delivered - ours.delivered
-        error = np.sqrt(max(0, lost) / (ours.samples * ours.replays))
-        return float(lost + _ERRORS * error - leeway * POLICY.protected_loss)
-
     pairs = [pair for pair in zip(ours.readings, untouched.readings, strict=True) if pair[0].wake_ups]
     scenarios = (beyond_chance(*pair, POLICY.target + NEAR_TIE) for pair in pairs)
     groups = (
-        beyond_allowance(one.of_group(group), other.of_group(group))
-        for one, other in pairs
-        for group in np.flatnonzero(protected).tolist()
+        other.of_group(group).delivered - one.of_group(group).delivered - leeway * POLICY.protected_loss
+        for one, other in zip(problem.estimates(ours), problem.estimates(untouched), strict=True)
+        for group in np.flatnonzero(problem.roster.protected).tolist()
     )
     return Harm(max(beyond_chance(ours, untouched, 1), *scenarios), max(groups, default=0.0))
 
 
 def harms(problem: Problem, candidate: Candidate) -> bool:
     """Whether a candidate does harm, once it is on air or while only half of the devices have its delays."""
-    whole, scheme, protected = problem.replays.whole, candidate.scheme, problem.roster.protected
-    if max(harm_of(whole(scheme), whole.untouched, protected)) > 0:
+    whole, scheme = problem.replays.whole, candidate.scheme
+    if max(harm_of(problem, whole(scheme), whole.untouched)) > 0:
         return True
-    return candidate.new_delays and harm_of(whole(scheme.taken_by(0.5)), whole.untouched, protected)[0] > 0
+    return candidate.new_delays and harm_of(problem, whole(scheme.taken_by(0.5)), whole.untouched).to_cell > 0
 
 
 def current_harms(problem: Problem) -> bool:
@@ -59,5 +50,5 @@ def current_harms(problem: Problem) -> bool:
     assert problem.current and problem.current.scheme
     whole, demand = problem.replays.whole, problem.demand
     figures = whole(problem.current.scheme)
-    harm = harm_of(figures, whole.untouched, problem.roster.protected, POLICY.current_leeway)
+    harm = harm_of(problem, figures, whole.untouched, POLICY.current_leeway)
     return harm.to_protected > 0 or (harm.to_cell > 0 and demand.shows_untouched and not demand.doubts)

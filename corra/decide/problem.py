@@ -15,6 +15,7 @@ from corra.demand.readings import Demand
 from corra.estimate.roster import Roster
 from corra.events.lists import Lists
 from corra.options.tuning import Options
+from corra.procedure.figures import Figures
 from corra.procedure.replay import Scheme
 from corra.radio.cell import Cell
 from corra.store.configuration import Configuration
@@ -100,6 +101,10 @@ class Problem:
     def uncertain(self) -> bool:
         """Whether the demand or the cell's capacity is too uncertain for the shortest delays that work."""
         return self.replays.margin == POLICY.uncertain_load_margin
+
+    def estimates(self, figures: Figures) -> list[Figures]:
+        """The figures in the scenarios that are estimates. A count's second assumes a weaker cell."""
+        return figures.readings[: 1 if self.demand.count else None]
 
     @property
     def may_be_calm(self) -> bool:

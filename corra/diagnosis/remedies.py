@@ -1,5 +1,6 @@
 """What a run would do for a cell: with the cell's own settings alone, and with send delays."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from corra.decide.advice import deadline_advice
 from corra.decide.candidate import Candidate, Source
 from corra.decide.decision import best_of, decide
-from corra.decide.harm import harms
+from corra.decide.harm import harm_of, harms
 from corra.decide.problem import Problem
 from corra.decide.remedies.send_delays import mostly_attaches, obstacle_to_delays
 from corra.decide.selection import meets_target
@@ -46,7 +47,7 @@ def remedies_for(problem: Problem) -> tuple[list[Remedy], list[str]]:
     )
     advice = deadline_advice(problem, best.scheme)
     if best is plain:
-        notes.append(_sentence(advice or _why_no_delays(problem)))
+        notes.append(_sentence(_harm_of_delays(problem, pool) or advice or _why_no_delays(problem)))
     else:
         found.append(_remedy(problem, best))
         notes += [*assumed, _sentence(advice)] if advice else assumed
@@ -55,6 +56,13 @@ def remedies_for(problem: Problem) -> tuple[list[Remedy], list[str]]:
 
 def _sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."
+
+
+def _harm_of_delays(problem: Problem, pool: Sequence[Candidate]) -> str:
+    whole = problem.replays.whole
+    found = [harm_of(problem, whole(each.scheme), whole.untouched) for each in pool if each.new_delays]
+    costly = bool(found) and all(each.to_protected > 0 for each in found)
+    return "send delays would cost a protected group more than a point, so they are not offered" * costly
 
 
 def _why_no_delays(problem: Problem) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import corra
+from tests.conftest import ROOT
 from tests.field import FieldCell, names
 
 MIXED = (0.85, 0.12, 0.03)
@@ -67,3 +68,11 @@ def test_tune_none_changes_nothing_in_the_cell(tune):
     register = cell.register.assign(delayable=False)
     found = corra.configure(cell.live(range(2))[0], fleet=register, barring_only=True, tune=tune)
     assert (found.backoff, found.connection_timer, found.send_delays) == (None, None, None)
+
+
+def test_the_sample_gets_delays_alone_and_its_protected_alarms_keep_their_share():
+    log, register = (ROOT / "data/samples" / name for name in ("meters.csv", "fleet.csv"))
+    [found] = corra.diagnose(log, times="served", radio="nb-iot", fleet=register)
+    delays = found["remedies"][-1]
+    assert (delays["delayed_devices"], delays["backoff"], delays["connection_timer"]) == (800, None, None)
+    assert min(each["delivered"] for each in delays["delivery"]["groups"].values()) >= 0.99

@@ -40,8 +40,8 @@ def mostly_attaches(problem: Problem) -> bool:
 def common_wait(problem: Problem, pool: Sequence[Candidate]) -> Iterator[Candidate]:
     """The same random wait for all devices that can take one.
 
-    A utility can seldom change the cell, and its load is uncertain. So there the delays come alone, and with
-    other settings only if they miss the target in the likeliest scenario or lose a point over all.
+    A utility can seldom change the cell. So where the load is uncertain, as it is for a utility's log, the
+    delays come with other settings only if they miss the target alone.
     """
     if problem.lists.delayable is not None and not problem.allowed.delays.any():
         log.warning("cell %r: none of its devices is in the list of delayable ones", problem.cell_id)
@@ -54,9 +54,8 @@ def common_wait(problem: Problem, pool: Sequence[Candidate]) -> Iterator[Candida
     search = partial(_searched, problem, Source.COMMON_WAIT, delay_planner(problem).common())
     if problem.uncertain:
         yield (alone := search(frozenset()))
-        figures = problem.replays.whole(alone.scheme)
-        works = figures.readings[0].delivered >= POLICY.target and 1 - figures.delivered < POLICY.sure_gain
-        if works or not tunable(problem):
+        estimates = problem.estimates(problem.replays.whole(alone.scheme))
+        if min(each.delivered for each in estimates) >= POLICY.target or not tunable(problem):
             return
     yield search(tunable(problem))
 

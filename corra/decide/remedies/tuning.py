@@ -52,7 +52,7 @@ def tuner(
     """A search of the ``wanted`` segments that steers away from harm."""
 
     def harm(ours: Figures, untouched: Figures) -> float:
-        return max(0.0, *harm_of(ours, untouched, problem.roster.protected, leeway))
+        return max(0.0, *harm_of(problem, ours, untouched, leeway))
 
     return Tuner(replays, wanted, problem.options, settings, harm)
 
