@@ -20,7 +20,7 @@ from corra.store.versions import Store
 from corra.support.validation import overridden, validated
 
 if TYPE_CHECKING:
-    from corra.export.sources import Source
+    from corra.export.sources import CellVersion
 
 OneCellFlag = Annotated[str | None, Parameter(name="--cell", help="Only this cell. By default all.")]
 
@@ -120,7 +120,7 @@ def _chosen_format(name: str, file: Settings, flags: ExportFlags) -> tuple[Expor
     return overridden(how, flags), table.cells if table else ()
 
 
-def _from_file(path: Path, cell: str | None, cells: Sequence[str]) -> "list[Source]":
+def _from_file(path: Path, cell: str | None, cells: Sequence[str]) -> "list[CellVersion]":
     from corra.export.sources import given
 
     configurations = load_configurations(path)
@@ -134,7 +134,7 @@ def _from_file(path: Path, cell: str | None, cells: Sequence[str]) -> "list[Sour
 
 def _from_store(
     store: Store, cell: str | None, cells: Sequence[str], version: int | None, how: ExportFormat
-) -> "tuple[list[Source], list[Receipt]]":
+) -> "tuple[list[CellVersion], list[Receipt]]":
     from corra.export.moved import follow_moves
     from corra.export.sources import gather, stored
 
@@ -147,7 +147,7 @@ def _from_store(
     return sources, failures
 
 
-def _print_export(sources: "Sequence[Source]", how: ExportFormat) -> None:
+def _print_export(sources: "Sequence[CellVersion]", how: ExportFormat) -> None:
     from corra.export.draft import Draft, to_bytes
     from corra.export.files import add_cells
     from corra.export.notices import Notices

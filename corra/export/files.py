@@ -16,7 +16,7 @@ from corra.export.draft import Draft, to_bytes
 from corra.export.notices import Notices
 from corra.export.receipt import Receipt
 from corra.export.settings import ExportTarget
-from corra.export.sources import Source
+from corra.export.sources import CellVersion
 from corra.support.files import PARTIAL_SUFFIX, safe_name, sha256
 from corra.version import __version__
 
@@ -29,11 +29,11 @@ Stamps = dict[str, str]
 """A file's path → a digest of all that went into it, and of its size and time when it was written."""
 
 
-Files = Mapping[Path, Sequence[Source]]
+Files = Mapping[Path, Sequence[CellVersion]]
 """Each file, and the cells that go into it."""
 
 
-def plan_files(sources: Sequence[Source], target: ExportTarget) -> Files:
+def plan_files(sources: Sequence[CellVersion], target: ExportTarget) -> Files:
     """One file for all the cells if ``out`` is or looks like a file; otherwise one each, in that folder."""
     out = target.out
     if not out.is_dir() and (out.suffix or out.exists()):
@@ -74,7 +74,7 @@ def write_files(
     return receipts
 
 
-def add_cells(draft: Draft, cells: Sequence[Source], target: str) -> list[Receipt]:
+def add_cells(draft: Draft, cells: Sequence[CellVersion], target: str) -> list[Receipt]:
     """Add the cells that can be read and carried. The receipts of the others say why not."""
     receipts = []
     for cell in cells:
@@ -87,7 +87,7 @@ def add_cells(draft: Draft, cells: Sequence[Source], target: str) -> list[Receip
 
 
 def _write(
-    path: Path, cells: Sequence[Source], draft: Draft, target: str, put: Callable[[Path, bytes], bool]
+    path: Path, cells: Sequence[CellVersion], draft: Draft, target: str, put: Callable[[Path, bytes], bool]
 ) -> list[Receipt]:
     receipts = add_cells(draft, cells, target)
     if all(each.error for each in receipts):

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from corra.errors import CorraError
 from corra.export.formats.fleet import NOTHING, DeviceSettings, State
-from corra.export.sources import Source
+from corra.export.sources import CellVersion
 from corra.store.traces import Part, Traces, read_parts
 from corra.store.versions import Store
 from corra.support.files import sha256
@@ -46,7 +46,7 @@ class _Places(NamedTuple):
     """The cells that use the same ids as others for different devices, as generated cells do."""
 
 
-def follow_moves(store: Store, sources: Sequence[Source]) -> list[Source]:
+def follow_moves(store: Store, sources: Sequence[CellVersion]) -> list[CellVersion]:
     """The sources, each told which devices are now elsewhere, and what those that came to it may still hold.
 
     The traces are read only when a file must be written. Damaged ones never stop an export.
@@ -77,7 +77,7 @@ def follow_moves(store: Store, sources: Sequence[Source]) -> list[Source]:
                         found[cells[device]].append((device, state))
         return found
 
-    def load_earlier(source: Source) -> DeviceSettings | None:
+    def load_earlier(source: CellVersion) -> DeviceSettings | None:
         earlier = source.load_earlier()
         if earlier is None or not (brought := brought_along().get(source.cell_id)):
             return earlier

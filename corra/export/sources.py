@@ -11,7 +11,7 @@ from corra.store.configuration import Configuration
 from corra.store.versions import Pointer, Store
 
 
-class Source(NamedTuple):
+class CellVersion(NamedTuple):
     """One version of one cell."""
 
     cell_id: str
@@ -29,12 +29,12 @@ class Source(NamedTuple):
         return Receipt(target=target, cell_id=self.cell_id, version=self.version)
 
 
-def given(configuration: Configuration) -> Source:
+def given(configuration: Configuration) -> CellVersion:
     """A configuration that is in no store."""
-    return Source(configuration.cell_id, configuration.version, "", lambda: configuration)
+    return CellVersion(configuration.cell_id, configuration.version, "", lambda: configuration)
 
 
-def stored(store: Store, cell_id: str, version: int | None = None, since: str | None = None) -> Source:
+def stored(store: Store, cell_id: str, version: int | None = None, since: str | None = None) -> CellVersion:
     """A version in a store; by default the cell's current one."""
     pointer = store.pointer(store.resolve_cell(cell_id))
     version = pointer.current if version is None else version
@@ -42,10 +42,10 @@ def stored(store: Store, cell_id: str, version: int | None = None, since: str | 
     digests = {entry.version: entry.sha256 for entry in pointer.versions}
     load_earlier = partial(_fleet, store, cell_id, earlier, since)
     digest = "".join(digests.get(each, "?") for each in (version, earlier) if each)
-    return Source(cell_id, version, digest, partial(store.load, cell_id, version), load_earlier)
+    return CellVersion(cell_id, version, digest, partial(store.load, cell_id, version), load_earlier)
 
 
-def _unpublished(store: Store, configuration: Configuration, since: str | None) -> Source:
+def _unpublished(store: Store, configuration: Configuration, since: str | None) -> CellVersion:
     """A configuration as the version that publishing would make of it."""
     cell_id, pointer = configuration.cell_id, store.pointer(configuration.cell_id)
     version = len(pointer.versions) + 1
@@ -59,7 +59,7 @@ def _unpublished(store: Store, configuration: Configuration, since: str | None) 
             )
         return DeviceSettings.of(numbered) if earlier == version else _fleet(store, cell_id, earlier, since)
 
-    return Source(cell_id, version, "unpublished", lambda: numbered, load_earlier)
+    return CellVersion(cell_id, version, "unpublished", lambda: numbered, load_earlier)
 
 
 def _fleet(store: Store, cell_id: str, version: int | None, since: str | None) -> DeviceSettings | None:
@@ -86,7 +86,7 @@ def gather(
     cell_ids: Sequence[str],
     since: str | None = None,
     new: Mapping[str, Configuration] | None = None,
-) -> tuple[list[Source], list[Receipt]]:
+) -> tuple[list[CellVersion], list[Receipt]]:
     """The current versions of these cells, or of all; and a failure for each cell that has none to give.
 
     The configurations in ``new`` are taken as if they had been published.

@@ -14,7 +14,7 @@ from corra.export.netconf.record import is_settled, settle, unsettle
 from corra.export.notices import Notices, left_behind
 from corra.export.receipt import Receipt, ServerRefused
 from corra.export.settings import CellExportOptions, PushTarget
-from corra.export.sources import Source, gather
+from corra.export.sources import CellVersion, gather
 from corra.radio.legal import DEFAULT_BARRING_TIME
 from corra.store.configuration import Configuration
 from corra.store.versions import Store
@@ -30,7 +30,7 @@ _MOST_CELLS = 100
 
 
 class _Cell(NamedTuple):
-    source: Source
+    source: CellVersion
     entry: CellEntry
     notices: list[str]
 
@@ -54,7 +54,7 @@ class _Push:
         return [self._done[source.cell_id] for source in self._sources] + self._failures
 
     def finish(
-        self, source: Source, changed: bool = False, error: CorraError | OSError | None = None
+        self, source: CellVersion, changed: bool = False, error: CorraError | OSError | None = None
     ) -> None:
         receipt = source.receipt(self._target.name).model_copy(update={"changed": changed})
         self._done[source.cell_id] = receipt.failed(error) if error else receipt
@@ -64,7 +64,7 @@ class _Push:
             self.finish(source, error=error)
 
     @property
-    def left(self) -> list[Source]:
+    def left(self) -> list[CellVersion]:
         return [source for source in self._sources if source.cell_id not in self._done]
 
     def skip_settled(self) -> None:
@@ -121,7 +121,7 @@ class _Push:
             settle(self._store, source.cell_id, name, source.version, self._digest(source), is_new)
             self.deliver(cell, is_new)
 
-    def _load(self, source: Source) -> _Cell | None:
+    def _load(self, source: CellVersion) -> _Cell | None:
         try:
             values = CellValues(source.load(), self._target)
             entry = to_entry(values, self._target)
@@ -133,7 +133,7 @@ class _Push:
             carried, carrier = carried - {"assignment"}, "a push with --skip-devices"
         return _Cell(source, entry, [*values.notices, *left_behind(values, carried, carrier)])
 
-    def _digest(self, source: Source) -> str:
+    def _digest(self, source: CellVersion) -> str:
         return sha256(f"{source.digest} {self._options}".encode())
 
 
