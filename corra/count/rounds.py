@@ -22,13 +22,15 @@ def round_starts(devices: Ints, times_ns: Longs, size: int, period_ns: int) -> L
     own = (np.arctan2(-sines, -cosines) / (2 * np.pi) % 1 * period_ns).astype(np.int64)
     common = np.full(size, _common_start(devices, times_ns, period_ns))
 
-    def rounds_filled(starts_ns: Longs) -> Longs:
+    def fit(starts_ns: Longs) -> Longs:
+        """By device: the rounds that have a report, and as a tie-break how few lie empty between those."""
         rounds = (times_ns - starts_ns[devices]) // period_ns
         filled = np.zeros((size, np.ptp(rounds) + 1), np.bool_)
         filled[devices, rounds - rounds.min()] = True
-        return np.asarray(filled.sum(axis=1))
+        at_ends = filled.argmax(axis=1) + filled[:, ::-1].argmax(axis=1) - filled.shape[1]
+        return np.asarray(len(times_ns) * filled.sum(axis=1) + at_ends)
 
-    return np.where(rounds_filled(common) > rounds_filled(own), common, own)
+    return np.where(fit(common) > fit(own), common, own)
 
 
 def _common_start(devices: Ints, times_ns: Longs, period_ns: int) -> int:

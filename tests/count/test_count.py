@@ -116,3 +116,11 @@ def test_a_register_that_covers_little_of_the_log_gets_a_notice(notices):
     sent = reports(0)
     counted(sent[sent["device_id"].isin(names(5))], sent)
     assert any("420 of its accesses" in each and "the 60 reports" in each for each in notices)
+
+
+@pytest.mark.parametrize("wait_s", [600, 800, 893])
+def test_random_waits_of_nearly_a_period_lose_no_report(wait_s):
+    sent = reports(0, devices=400, rounds=4, spread=0)
+    waits = pd.to_timedelta(np.random.default_rng(0).random(len(sent)) * wait_s, "s")
+    [cell] = counted(sent, sent.assign(timestamp=sent["timestamp"] + waits)).itertuples()
+    assert (cell.due, cell.arrived) == (1600, 1600)

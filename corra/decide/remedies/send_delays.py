@@ -15,7 +15,7 @@ from corra.decide.problem import Problem
 from corra.decide.remedies.preambles import with_preambles
 from corra.decide.remedies.tuner import Plans
 from corra.decide.remedies.tuning import delay_planner, tunable, tuned, tuner
-from corra.decide.selection import clearly_better, delivers_more, meets_target
+from corra.decide.selection import clearly_better, delivers_more, is_slower, meets_target
 
 log = logging.getLogger(__name__)
 
@@ -88,9 +88,11 @@ def refined(problem: Problem, best: Candidate) -> Candidate:
     replays, scheme = problem.replays, best.scheme
     if not best.new_delays or best.proposal or scheme.delays_ms is None:
         return best
-    if best.found_at and delivers_more(replays.whole(scheme), replays.loaded(scheme)):
+    tight = replays.whole(scheme)
+    if best.found_at and replays.loaded(scheme).clearly_below(tight, POLICY.sure_gain):
         wider = _for_more_load(problem, best)
-        costly = clearly_better(replays.whole(scheme), replays.whole(wider.scheme))
+        roomy = replays.whole(wider.scheme)
+        costly = roomy.clearly_below(tight) or is_slower(roomy, tight)
         if not (costly or wider.scheme.settings.bars > scheme.settings.bars or harms(problem, wider)):
             best = wider
     return with_preambles(problem, best)
