@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL ?= $(BIN)/pip install --quiet
-KERNEL_TESTS := tests/estimate tests/formula tests/optimize tests/procedure tests/events
+KERNEL_TESTS := tests/estimate tests/formula tests/optimize tests/predict tests/events
 # Bytecode and kernels are compiled once, or each process of a test or a benchmark might do it.
 COMPILE := $(BIN)/python -m compileall -q corra flows && \
   $(BIN)/corra optimize data/samples/mme.log --slot 1s --period 10ms --preambles 12 >/dev/null

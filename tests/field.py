@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from corra.api.judging import prepared
-from corra.procedure.figures import figures_of
-from corra.procedure.replay import GAVE_UP, replay
+from corra.predict.figures import figures_of
+from corra.predict.replay import GAVE_UP, replay
 
 START = pd.Timestamp("2026-03-02", tz="UTC")
 
@@ -64,7 +64,7 @@ class FieldCell:
             configuration = configuration.model_copy(update={"send_delays": took or None})
         options = {"radio": self.radio, "fleet": truth} | self.true_cell
         setup = prepared(configuration or {}, wake_ups, None, options)
-        traffic = setup.readings[0]
+        traffic = setup.scenarios[0]
         result = replay(traffic, setup.scheme, setup.cell, 99)
         through = result.served != GAVE_UP
         lags = pd.to_timedelta(rng.gamma(4, self.lag_s / 4, through.sum()), "s")

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from corra.events.marks import CAUSES
-from corra.procedure.luck import (
+from corra.predict.luck import (
     BACKOFF,
     CHECKS,
     DELAY,
@@ -26,7 +26,7 @@ from corra.procedure.luck import (
     draw,
     stream,
 )
-from corra.procedure.replay import MOST_STARTS
+from corra.predict.replay import MOST_STARTS
 
 
 def selection(assignment, preambles):

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 import corra
 from corra.api.judging import prepared
-from corra.procedure.figures import figures_of
-from corra.procedure.replay import GAVE_UP, replay
+from corra.predict.figures import figures_of
+from corra.predict.replay import GAVE_UP, replay
 from corra.store.versions import Store
 from tests.stores import run_stages
 
@@ -71,7 +71,7 @@ class Utility:
             configuration or untouched, self.wake_ups, None, options | {"fleet": self.fleet_file(folder)}
         )
         traffic, rng = (
-            replace(setup.readings[0], capture=self.capture),
+            replace(setup.scenarios[0], capture=self.capture),
             np.random.default_rng(len(self.wake_ups)),
         )
         result = replay(traffic, setup.scheme, setup.cell, 99, listen=True)

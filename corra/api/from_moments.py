@@ -35,7 +35,7 @@ def configure_from_moments(given: PairwiseMoments, options: Options, *needs_a_tr
         )
     moments, preambles, devices = moments_from_matrix(given.matrix), options.preambles, len(given.device_ids)
     load = float(moments.singles.sum())
-    effort = full_effort(Estimate("2", "", moments.crowds, moments), preambles, options.starts)
+    effort = full_effort(Estimate("2", "", moments.large_slots, moments), preambles, options.starts)
 
     def barring_for(overlap: float) -> float:
         if options.plain or options.continuous_barring:

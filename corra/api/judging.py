@@ -12,7 +12,6 @@ from corra.api.data import Data, checked, chosen_cell, slotted, split_options, s
 from corra.api.distributions import JointDistribution
 from corra.api.setup import Setup, cell_of, own_scheme
 from corra.decide.assignments import to_solution
-from corra.demand.verdict import range_of
 from corra.errors import InputError
 from corra.estimate.segments import WINDOW_BUDGET
 from corra.estimate.slots import Activity
@@ -21,10 +20,11 @@ from corra.evaluate.options import SimulationOptions
 from corra.evaluate.scores import Scores, score_solution
 from corra.evaluate.simulation import Simulation, simulate_scheme
 from corra.events.table import DEFAULT_CELL, Events
+from corra.explain.verdict import range_of
 from corra.ingest.lists import read_lists
 from corra.ingest.options import ReadOptions
-from corra.procedure.figures import Replays
-from corra.procedure.replay import Scheme
+from corra.predict.figures import Replays
+from corra.predict.replay import Scheme
 from corra.store.configuration import Configuration
 from corra.support.limits import MAX_EVENTS
 from corra.support.validation import validated
@@ -51,12 +51,12 @@ def score(configuration: Configuration, data: Data, *, cell: str | None = None, 
     if isinstance(data, JointDistribution) or not (configuration.tuned or configuration.send_delays):
         return scores
     setup = _set_up(configuration, given, read, tables, chosen, WINDOW_BUDGET)
-    after, before = Replays(setup.readings, setup.cell, range(2)).all([setup.scheme, Scheme(setup.cell.own)])
+    after, before = Replays(setup.scenarios, setup.cell, range(2)).all([setup.scheme, Scheme(setup.cell.own)])
     return replace(
         scores,
-        delivered=after.readings[0].delivered,
-        untouched_delivered=before.readings[0].delivered,
-        mean_delay_s=after.readings[0].mean_delay_s,
+        delivered=after.scenarios[0].delivered,
+        untouched_delivered=before.scenarios[0].delivered,
+        mean_delay_s=after.scenarios[0].mean_delay_s,
         range=range_of(setup.demand, after),
         untouched_range=range_of(setup.demand, before),
     )
@@ -94,14 +94,14 @@ def prepared(
 def simulated(setup: Setup) -> Simulation:
     """The second half."""
     return simulate_scheme(
-        setup.activity, setup.demand, setup.readings, setup.scheme, setup.cell, setup.options
+        setup.activity, setup.demand, setup.scenarios, setup.scheme, setup.cell, setup.options
     )
 
 
 def logged(setup: Setup, untouched: bool, preambles: bool) -> Events:
     """The log of a simulation's first replay, under the configuration or in the untouched cell."""
     scheme, seed = Scheme(setup.cell.own) if untouched else setup.scheme, setup.options.seed_of_run(0)
-    return cell_log(setup.data.cell_id, setup.readings[0], scheme, setup.cell, seed, preambles)
+    return cell_log(setup.data.cell_id, setup.scenarios[0], scheme, setup.cell, seed, preambles)
 
 
 def _set_up(

@@ -8,16 +8,16 @@ from typing import Any
 from corra.api.distributions import as_id
 from corra.decide.assignments import to_scheme
 from corra.decide.inputs import History, read_demand
-from corra.demand.readings import Demand, any_served
 from corra.errors import InputError
 from corra.estimate.slots import Activity, cut_into_slots
 from corra.estimate.traffic import Traffic, grown
 from corra.evaluate.options import SimulationOptions
 from corra.events.lists import Lists
 from corra.events.table import DEFAULT_CELL, Events
+from corra.explain.demand import Demand, any_served
 from corra.options.cell import PER_LEVEL, CellOptions
 from corra.options.tuning import Options
-from corra.procedure.replay import Scheme
+from corra.predict.replay import Scheme
 from corra.radio.cell import LONGEST_PERIOD_NS, Cell
 from corra.store.configuration import CELL_WIDE, Configuration
 from corra.support.durations import since_epoch_ns, to_ns, to_text
@@ -60,8 +60,8 @@ class Setup:
         )
 
     @cached_property
-    def readings(self) -> list[Traffic]:
-        return [grown(each, self.options.fleet_factor) for each in self.demand.readings]
+    def scenarios(self) -> list[Traffic]:
+        return [grown(each, self.options.fleet_factor) for each in self.demand.scenarios]
 
     @cached_property
     def scheme(self) -> Scheme:

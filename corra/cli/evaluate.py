@@ -149,7 +149,7 @@ def simulate(
     ]
     if setup.demand.log:
         rows.insert(
-            2, ("  over the readings of the log", *(shares_text(each.range or (0, 1)) for each in schemes))
+            2, ("  over the scenarios of the log", *(shares_text(each.range or (0, 1)) for each in schemes))
         )
     if any(each.downlink_load for each in schemes):
         rows.append(("Downlink load", *(f"{each.downlink_load:.2f}" for each in schemes)))
@@ -164,7 +164,7 @@ def simulate(
     print_table(("", "this configuration", "standard access", "untouched cell"), rows)
     print(f"± is a 95% interval over {quantity(procedure.runs, 'replay')}.")
     if setup.demand.log:
-        print("The demand is estimated from a log. A single figure is that of its likeliest reading.")
+        print("The demand is estimated from a log. A single figure is that of its likeliest scenario.")
 
 
 def generate(

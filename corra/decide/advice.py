@@ -6,14 +6,14 @@ from corra.decide.margin import ROUND_WAITS_NS, shortest_wait_ns
 from corra.decide.policy import POLICY
 from corra.decide.problem import Problem
 from corra.decide.remedies.send_delays import mostly_attaches
-from corra.procedure.replay import Scheme
+from corra.predict.replay import Scheme
 from corra.support.durations import DAY_NS, to_text
 
 
 def deadline_advice(problem: Problem, best: Scheme) -> str:
     """The deadline that would be enough, if it is the deadline that keeps the ``best`` scheme from that."""
     replays, delayable, options = problem.replays, problem.allowed.delays, problem.options
-    enough = replays.whole(best).readings[0].range[0] >= POLICY.target
+    enough = replays.whole(best).scenarios[0].range[0] >= POLICY.target
     if enough or not delayable.any() or problem.may_be_calm or mostly_attaches(problem):
         return ""
     every_ns = problem.roster.every_ns[:-1][delayable]

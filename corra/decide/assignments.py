@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
-from corra.demand.epoch import Epoch
 from corra.estimate.roster import Roster
+from corra.explain.epoch import Epoch
 from corra.formula.access import UNIFORM, Solution, all_uniform
-from corra.procedure.replay import Scheme
+from corra.predict.replay import Scheme
 from corra.radio.cell import CellSettings
 from corra.store.configuration import Configuration
 from corra.support.durations import to_ns, wait_ns

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from enum import IntEnum, auto
 
 from corra.decide.gate.proposal import Proposal
-from corra.decide.remedies.tuner import Plans, Point
-from corra.procedure.replay import Scheme
+from corra.decide.remedies.tuner import GridPoint, Plans
+from corra.predict.replay import Scheme
 
 
-class Source(IntEnum):
+class Origin(IntEnum):
     """The kinds of candidate. Of two that are otherwise equal, the earlier kind wins."""
 
     PAPER = auto()
@@ -25,14 +25,14 @@ class Candidate:
     """A scheme, with what its evidence and its refinement need."""
 
     scheme: Scheme
-    source: Source
+    origin: Origin
     held_out: bool = False
     """Whether it was tuned without the latest storms."""
     proposal: Proposal | None = None
     """What the paper's gate said of its fixed preambles."""
-    found_at: tuple[Plans, Point] | None = None
+    found_at: tuple[Plans, GridPoint] | None = None
     """Where the search found it."""
 
     @property
     def new_delays(self) -> bool:
-        return self.source >= Source.COMMON_WAIT
+        return self.origin >= Origin.COMMON_WAIT

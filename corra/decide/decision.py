@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from corra.decide.assignments import same_scheme
-from corra.decide.candidate import Candidate, Source
+from corra.decide.candidate import Candidate, Origin
 from corra.decide.gate.proposal import Proposal
 from corra.decide.harm import harms
 from corra.decide.problem import Problem
@@ -53,7 +53,7 @@ def best_of(problem: Problem, pool: Sequence[Candidate]) -> Candidate:
     """The cheapest of the nearly best among the harmless candidates, or else the untouched cell."""
     harmless = [each for each in pool if not harms(problem, each)]
     if len(harmless) < 2:
-        return next(iter(harmless), Candidate(problem.untouched, Source.UNTOUCHED))
+        return next(iter(harmless), Candidate(problem.untouched, Origin.UNTOUCHED))
     return cheapest(problem, nearly_best(problem, harmless))
 
 
@@ -61,7 +61,7 @@ def _needs_remedy(problem: Problem, paper: Candidate) -> bool:
     """A count of the untouched cell answers that. Otherwise a replay of the cell without a remedy does."""
     if problem.count and not problem.tuned:
         return problem.count.congested
-    plain = Candidate(paper.scheme._replace(delays_ms=None), Source.PAPER)
+    plain = Candidate(paper.scheme._replace(delays_ms=None), Origin.PAPER)
     return problem.allowed.beyond_target or not meets_target(problem, plain.scheme) or harms(problem, plain)
 
 
@@ -74,12 +74,12 @@ def _keep(problem: Problem, best: Candidate, reason: str) -> Choice:
     current, whole = problem.current, problem.replays.whole
     assert current and current.scheme
     old = current.scheme
-    new = Candidate(old._replace(assignment=best.scheme.assignment), Source.CURRENT)
+    new = Candidate(old._replace(assignment=best.scheme.assignment), Origin.CURRENT)
     reassigned = old.delays_ms is None and not best.new_delays and not same_scheme(new.scheme, old)
     if reassigned and not harms(problem, new) and not delivers_more(whole(old), whole(new.scheme)):
         return Choice(new, reason)
     if (problem.tuned or problem.demand.log) and current.version.described != problem.options.description:
         return Choice(
-            Candidate(old, Source.CURRENT), "the settings stay, but the cell's description has changed"
+            Candidate(old, Origin.CURRENT), "the settings stay, but the cell's description has changed"
         )
     return Choice(None, reason)

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from corra.decide.policy import POLICY
-from corra.demand.readings import Demand
 from corra.estimate.segments import Segments, segments_of, storm_starts
 from corra.estimate.traffic import Traffic, grown
+from corra.explain.demand import Demand
 from corra.options.tuning import Options
-from corra.procedure.figures import Figures, Replays
-from corra.procedure.replay import Scheme
+from corra.predict.figures import Figures, Replays
+from corra.predict.replay import Scheme
 from corra.radio.cell import Cell
 from corra.support.kernels import Mask
 
@@ -30,12 +30,12 @@ class Evaluator:
     @classmethod
     def of(cls, demand: Demand, cell: Cell, options: Options) -> "Evaluator":
         """An evaluator for the fleet that the options ask for. No search has met its random numbers."""
-        scenarios = [grown(each, options.fleet_factor) for each in demand.readings]
+        scenarios = [grown(each, options.fleet_factor) for each in demand.scenarios]
         wanted = POLICY.evaluated_reports if demand.count else POLICY.evaluated_wake_ups
         count = min(POLICY.most_replays, -(-wanted // sum(map(len, scenarios))))
         uncertain = demand.log is not None or cell.radio in ("nb-iot", "lte-m")
         margin = POLICY.uncertain_load_margin if uncertain else POLICY.known_load_margin
-        return cls(Replays(scenarios, cell, options.seeds("judge", count)), options.holdout, margin)
+        return cls(Replays(scenarios, cell, options.seeds("evaluation", count)), options.holdout, margin)
 
     def latest(self, scheme: Scheme) -> Figures:
         """The figures on the held-out storms, or on all if none are held out."""
@@ -44,13 +44,15 @@ class Evaluator:
     @cached_property
     def loaded(self) -> Replays:
         """Gives the figures under more load, and with half of the capture that was estimated."""
-        harder = [replace(grown(each, self.margin), capture=each.capture / 2) for each in self.whole.readings]
+        harder = [
+            replace(grown(each, self.margin), capture=each.capture / 2) for each in self.whole.scenarios
+        ]
         count = -(-len(self.whole.seeds) // round(self.margin))
-        return replace(self.whole, readings=harder, seeds=self.whole.seeds[:count])
+        return replace(self.whole, scenarios=harder, seeds=self.whole.seeds[:count])
 
     @property
     def likeliest(self) -> Traffic:
-        return self.whole.readings[0]
+        return self.whole.scenarios[0]
 
     @cached_property
     def segments(self) -> Segments:

@@ -7,7 +7,7 @@ import numpy as np
 from corra.decide.candidate import Candidate
 from corra.decide.policy import POLICY
 from corra.decide.problem import Problem
-from corra.procedure.figures import NEAR_TIE, Figures
+from corra.predict.figures import NEAR_TIE, Figures
 
 
 class Harm(NamedTuple):
@@ -27,7 +27,7 @@ def harm_of(problem: Problem, ours: Figures, untouched: Figures, leeway: float =
     def beyond_chance(ours: Figures, theirs: Figures, ceiling: float) -> float:
         return min(theirs.delivered, ceiling) - ours.delivered - leeway * max(NEAR_TIE, ours.noise(theirs))
 
-    pairs = [pair for pair in zip(ours.readings, untouched.readings, strict=True) if pair[0].wake_ups]
+    pairs = [pair for pair in zip(ours.scenarios, untouched.scenarios, strict=True) if pair[0].wake_ups]
     scenarios = (beyond_chance(*pair, POLICY.target + NEAR_TIE) for pair in pairs)
     groups = (
         other.of_group(group).delivered - one.of_group(group).delivered - leeway * POLICY.protected_loss

@@ -13,8 +13,6 @@ from corra.decide.evaluation import Evaluator
 from corra.decide.gate.study import Study
 from corra.decide.problem import Allowed, Current, Problem
 from corra.decide.remedies.delay_plans import longest_delays_ns
-from corra.demand.epoch import Epoch
-from corra.demand.readings import Demand, demand_of, logged_at_core
 from corra.errors import InputError
 from corra.estimate.fleet_check import misfits
 from corra.estimate.roster import roster_of
@@ -23,8 +21,10 @@ from corra.estimate.slots import Activity, cut_into_slots
 from corra.estimate.traffic import events_of, resolution_ns
 from corra.events.lists import Lists
 from corra.events.table import Events
+from corra.explain.demand import Demand, demand_of, logged_at_core
+from corra.explain.epoch import Epoch
 from corra.options.tuning import Options
-from corra.procedure.replay import Scheme
+from corra.predict.replay import Scheme
 from corra.radio.cell import LONGEST_PERIOD_NS, Cell
 from corra.radio.legal import BACKOFFS_MS, TIMERS_MS
 from corra.store.configuration import Configuration

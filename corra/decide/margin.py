@@ -12,9 +12,9 @@ from corra.decide.evaluation import Evaluator
 from corra.decide.policy import POLICY
 from corra.decide.problem import Problem
 from corra.decide.remedies.tuner import Plans
-from corra.procedure.downlink import SAFE_LOAD
-from corra.procedure.figures import NEAR_TIE, Replays
-from corra.procedure.replay import Scheme
+from corra.predict.downlink import SAFE_LOAD
+from corra.predict.figures import NEAR_TIE, Replays
+from corra.predict.replay import Scheme
 from corra.support.durations import DAY_NS, SECOND_NS, to_ns
 from corra.support.kernels import Mask
 
@@ -80,7 +80,7 @@ def shortest_wait_ns(replays: Replays, devices: Mask, longest_ns: int = DAY_NS) 
             Scheme(replays.cell.own, None, np.outer(devices, [0, wait_ns // 10**6]).astype(np.int32))
         )
         return (
-            min(each.success_rate for each in figures.readings) >= POLICY.target
+            min(each.success_rate for each in figures.scenarios) >= POLICY.target
             and figures.downlink_load <= SAFE_LOAD
         )
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from corra.procedure.figures import ENOUGH
+from corra.predict.figures import ENOUGH
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from corra.count.arrivals import Moves, moves_of
 from corra.count.causes import Count
 from corra.decide.evaluation import Evaluator
 from corra.decide.policy import POLICY
-from corra.demand.readings import Demand
 from corra.estimate.roster import Roster
 from corra.events.lists import Lists
+from corra.explain.demand import Demand
 from corra.options.tuning import Options
-from corra.procedure.figures import Figures
-from corra.procedure.replay import Scheme
+from corra.predict.figures import Figures
+from corra.predict.replay import Scheme
 from corra.radio.cell import Cell
 from corra.store.configuration import Configuration
 from corra.support.files import sha256
@@ -94,7 +94,7 @@ class Problem:
         """SHA-256 of the scenarios and the options. Those hold the files' contents, so paths are left out."""
         paths = {name for name, value in self.options if isinstance(value, Path)}
         given = self.options.model_dump_json(exclude=paths), self.options.description.model_dump_json()
-        parts = [*given, *self.demand.doubts, *(each.digest for each in self.demand.readings)]
+        parts = [*given, *self.demand.doubts, *(each.digest for each in self.demand.scenarios)]
         return sha256("\n".join(parts).encode() + self.allowed.delays.tobytes())
 
     @property
@@ -104,12 +104,12 @@ class Problem:
 
     def estimates(self, figures: Figures) -> list[Figures]:
         """The figures in the scenarios that are estimates. A count's second assumes a weaker cell."""
-        return figures.readings[: 1 if self.demand.count else None]
+        return figures.scenarios[: 1 if self.demand.count else None]
 
     @property
     def may_be_calm(self) -> bool:
         """Whether one of several scenarios needs no remedy, so that barring and delays might be in vain."""
-        scenarios = self.replays.whole.untouched.readings
+        scenarios = self.replays.whole.untouched.scenarios
         calm = len(scenarios) > 1 and max(each.range[0] for each in scenarios) >= POLICY.target
         return calm and not (self.count and self.count.congested)
 

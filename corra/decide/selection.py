@@ -8,8 +8,8 @@ from corra.decide.candidate import Candidate
 from corra.decide.margin import holds
 from corra.decide.policy import POLICY
 from corra.decide.problem import Problem
-from corra.procedure.figures import Figures
-from corra.procedure.replay import Scheme
+from corra.predict.figures import Figures
+from corra.predict.replay import Scheme
 
 
 def meets_target(problem: Problem, scheme: Scheme) -> bool:
@@ -50,7 +50,7 @@ def cheapest(problem: Problem, pool: Sequence[Candidate]) -> Candidate:
             scheme.settings.bars,
             scheme.settings != problem.cell.own,
             scheme.assignment is None,  # Fixed preambles save attempts, and so battery.
-            0 if candidate.new_delays else candidate.source,
+            0 if candidate.new_delays else candidate.origin,
             figures.mean_delay_s,
         )
 

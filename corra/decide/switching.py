@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from corra.decide.candidate import Candidate, Source
+from corra.decide.candidate import Candidate, Origin
 from corra.decide.harm import current_harms
 from corra.decide.policy import POLICY
 from corra.decide.problem import Problem
 from corra.decide.selection import clearly_better
-from corra.procedure.replay import Scheme
+from corra.predict.replay import Scheme
 
 NONE_BETTER = "no other settings are clearly better"
 TRIAL_BEGUN = "the send delays are a test: if the next count shows no gain, a run takes them away"
@@ -40,7 +40,7 @@ def worth_switching(problem: Problem, best: Candidate, needs_remedy: bool) -> Sw
     The first rule that applies decides. They are the table in the manual's page on the decision.
     """
     current, replays = problem.current, problem.replays
-    if best.source is Source.TRIAL:
+    if best.origin is Origin.TRIAL:
         return Switch(True, TRIAL_BEGUN)
     if not current or not current.scheme or not current.allowed:
         return Switch(True)
@@ -76,7 +76,7 @@ def _may_well_suffice(problem: Problem, new: Scheme, old: Scheme) -> bool:
         gains = (each(new).delivered - each(old).delivered for each in (replays.whole, replays.latest))
         if max(gains) < POLICY.sure_gain:
             return True
-    ours, theirs = replays.whole(new).readings, replays.whole(old).readings
+    ours, theirs = replays.whole(new).scenarios, replays.whole(old).scenarios
     new_wait, old_wait, shares = new.restraint[0], old.restraint[0], [each.delivered for each in theirs]
     if len(shares) == 1 or not (new_wait or old_wait):
         return False
@@ -93,5 +93,5 @@ def _has_room(problem: Problem, looser: Scheme, tighter: Scheme) -> bool:
     if problem.demand.doubts or not problem.demand.shows_untouched:
         return False
     new, old = problem.replays.loaded.all([each._replace(assignment=None) for each in (looser, tighter)])
-    pairs = zip(new.readings, old.readings, strict=True)
+    pairs = zip(new.scenarios, old.scenarios, strict=True)
     return not any(ours.clearly_below(theirs) for ours, theirs in pairs)

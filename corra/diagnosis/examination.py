@@ -10,11 +10,6 @@ from corra.count.timing import report_together
 from corra.count.work_list import work_list
 from corra.decide.inputs import NO_PERIOD, History, epochs_of, problem_of
 from corra.decide.problem import Problem
-from corra.demand.log import Log, log_of
-from corra.demand.readings import Demand
-from corra.demand.reports import reports_of
-from corra.demand.scenarios import with_missing
-from corra.demand.verdict import Health, counted_reason
 from corra.diagnosis.findings import Diagnosis, Prediction, StormFinding
 from corra.diagnosis.power_cut import power_cut
 from corra.diagnosis.recurring import Recurring, found_groups, recurring_storms
@@ -26,10 +21,15 @@ from corra.events.fleet import DEFAULT_GROUP
 from corra.events.lists import Lists
 from corra.events.marks import EXTRA, SERVED
 from corra.events.table import Events
+from corra.explain.calibration import with_missing
+from corra.explain.demand import Demand
+from corra.explain.log import Log, log_of
+from corra.explain.reports import reports_of
+from corra.explain.verdict import Health, counted_reason
 from corra.options.tuning import Options
-from corra.procedure.figures import ENOUGH, figures_of
-from corra.procedure.headroom import FURTHEST, headroom_range
-from corra.procedure.replay import replay
+from corra.predict.figures import ENOUGH, figures_of
+from corra.predict.headroom import FURTHEST, headroom_range
+from corra.predict.replay import replay
 from corra.publish.evidence import by_group, observed_health, worst_storm
 from corra.support.durations import SECOND_NS, to_datetime, to_text
 from corra.support.kernels import Ints
@@ -241,7 +241,7 @@ class Examination:
         return logged, (logged, logged)
 
     def _delivered_in(self, recurring: Recurring) -> list[float]:
-        """In each reading. A storm that the window's sample left out is replayed as it was logged."""
+        """In each scenario. A storm that the window's sample left out is replayed as it was logged."""
         replays, log = self._quick.replays.whole, self._log
         early_ns = _LAG_NS + log.step_ns + max(each.longest_wait_ns for each in log.epochs)
         starts, ends = np.array([(each.start_ns - early_ns, each.end_ns) for each in recurring.storms]).T
@@ -252,7 +252,7 @@ class Examination:
             inside = (storm >= 0) & (times_ns < ends[storm])
             return traffic.select(inside & (storm >= storm[inside].max(initial=0) - 3))
 
-        parts = [part for part in map(within, replays.readings) if len(part)]
+        parts = [part for part in map(within, replays.scenarios) if len(part)]
         if not parts:
             traffic = log.accesses(recurring.storms[-1], replays.cell.tick_ns)
             parts = [grown(traffic, self.problem.options.fleet_factor)]

@@ -89,11 +89,11 @@ class Diagnosis(Record):
     storms: list[StormFinding]
     """The worst first."""
     headroom: float
-    """The factor by which the fleet can grow before less than 99.5% is delivered, in the worst reading."""
+    """The factor by which the fleet can grow before less than 99.5% is delivered, in the worst scenario."""
     headroom_range: tuple[float, float]
-    """The same from the worst reading to the mildest. The search ends at 1/64 and at 64."""
+    """The same from the worst scenario to the mildest. The search ends at 1/64 and at 64."""
     groups: dict[str, GroupDelivery] = {}
-    """By the fleet table's groups, in the likeliest reading."""
+    """By the fleet table's groups, in the likeliest scenario."""
     remedies: list[Remedy] = []
     """Empty for a healthy cell."""
     notes: list[str] = []

@@ -7,7 +7,7 @@ from corra.estimate.roster import Roster
 from corra.estimate.traffic import grown, traffic_of
 from corra.events.marks import CAUSES
 from corra.events.table import Events
-from corra.procedure.replay import GAVE_UP, Scheme, replay
+from corra.predict.replay import GAVE_UP, Scheme, replay
 from corra.radio.cell import Cell
 from corra.support.durations import SECOND_NS, to_ns
 

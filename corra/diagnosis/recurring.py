@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from corra.demand.explain import Explanation
-from corra.demand.log import Log
-from corra.demand.storms import Storm
 from corra.events.table import ANONYMOUS
+from corra.explain.from_log import Explanation
+from corra.explain.log import Log
+from corra.explain.storms import LoggedStorm
 from corra.support.durations import SECOND_NS
 from corra.support.kernels import Ints, Longs
 
@@ -29,7 +29,7 @@ class Recurring:
     """One storm, each time that it came."""
 
     log: Log
-    storms: Sequence[Storm]
+    storms: Sequence[LoggedStorm]
 
     @cached_property
     def rows(self) -> list[Longs]:
@@ -81,7 +81,7 @@ class Recurring:
 
 
 def recurring_storms(log: Log, explanations: Sequence[Explanation]) -> list[Recurring]:
-    """Storms are one if they are alike in size or explained by one crowd, and share devices or a clock."""
+    """Storms are one if they are alike in size or explained by one storm, and share devices or a clock."""
     explained = [[storm for series in each.series for storm in series.storms] for each in explanations]
     alike = explained or [series.storms for epoch in log.series for series in epoch]
     found = []
@@ -119,8 +119,8 @@ def found_groups(log: Log, recurring: Sequence[Recurring]) -> Ints:
     return groups
 
 
-def _by_devices(log: Log, storms: Sequence[Storm]) -> list[list[Storm]]:
-    kinds: list[list[Storm]] = []
+def _by_devices(log: Log, storms: Sequence[LoggedStorm]) -> list[list[LoggedStorm]]:
+    kinds: list[list[LoggedStorm]] = []
     kind_of = np.full(len(log.roster) + 1, -1)
     for storm in storms:
         devices = log.events.devices[log.own_rows(storm)]

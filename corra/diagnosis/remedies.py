@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from corra.decide.advice import deadline_advice
-from corra.decide.candidate import Candidate, Source
+from corra.decide.candidate import Candidate, Origin
 from corra.decide.decision import best_of, decide
 from corra.decide.harm import harm_of, harms
 from corra.decide.problem import Problem
@@ -33,12 +33,12 @@ def remedies_for(problem: Problem) -> tuple[list[Remedy], list[str]]:
     choice = decide(problem)
     best, pool = choice.chosen, choice.pool
     assert best  # There is no version to keep.
-    if best.source is Source.TRIAL:
+    if best.origin is Origin.TRIAL:
         return [_remedy(problem, best)], [_sentence(choice.reason), *assumed]
     plain = best_of(problem, [each for each in pool if not each.new_delays]) if best.new_delays else best
     found = [] if plain.scheme.settings == problem.cell.own else [_remedy(problem, plain)]
     if not found and best is plain and (problem.demand.doubts or not pool):
-        return [], ["No remedy can be judged while the losses are unexplained."] * (not problem.count)
+        return [], ["No remedy can be tested while the losses are unexplained."] * (not problem.count)
     if best is plain:  # A utility may be unable to change the cell.
         alone = (each for each in pool if each.new_delays and each.scheme.settings == problem.cell.own)
         best = next((x for x in alone if meets_target(problem, x.scheme) and not harms(problem, x)), best)
@@ -80,7 +80,7 @@ def _of_retries(problem: Problem) -> list[str]:
     roster = problem.roster.with_retries(count, 0, 2 * pause_ns)
     replays = replace(
         problem.replays.whole,
-        readings=[replace(each, roster=roster) for each in problem.replays.whole.readings],
+        scenarios=[replace(each, roster=roster) for each in problem.replays.whole.scenarios],
     )
     if not problem.replays.whole.untouched.clearly_below(replays.untouched):
         return []

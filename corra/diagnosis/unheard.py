@@ -9,16 +9,16 @@ import pyarrow as pa
 
 from corra.count.arrivals import arrivals_of, moves_of
 from corra.count.work_list import work_list
-from corra.demand.epoch import Epoch
-from corra.demand.observed import Observed, count_by_version
-from corra.demand.reports import reports_of
-from corra.demand.verdict import counted_health, counted_reason
 from corra.diagnosis.findings import Diagnosis
 from corra.estimate.roster import roster_of
 from corra.events.lists import Lists
 from corra.events.table import Events
+from corra.explain.epoch import Epoch
+from corra.explain.observed import Observed, count_by_version
+from corra.explain.reports import reports_of
+from corra.explain.verdict import counted_health, counted_reason
 from corra.options.tuning import Options
-from corra.procedure.headroom import FURTHEST
+from corra.predict.headroom import FURTHEST
 
 
 @dataclass(frozen=True)

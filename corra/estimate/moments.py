@@ -32,20 +32,20 @@ class Pairs(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """p_k is ``singles / slots``; p_kl is ``pairs`` plus the ``crowds`` that hold both, over ``slots``.
+    """p_k is ``singles / slots``; p_kl is ``pairs`` plus the ``large_slots`` that hold both, over ``slots``.
 
-    Crowds are slots that are kept whole, because listing their pairs would cost their square.
+    Large slots are kept whole, because listing their pairs would cost their square.
     """
 
     singles: Floats
     pairs: Pairs
-    crowds: Patterns
-    crowd_wakeups: Wakeups
+    large_slots: Patterns
+    large_slot_wakeups: Wakeups
     slots: float
 
     @property
     def form(self) -> Form:
-        return "matrix-free" if self.crowds.rows else "dense" if self.pairs.dense else "sparse"
+        return "matrix-free" if self.large_slots.rows else "dense" if self.pairs.dense else "sparse"
 
 
 def pairwise_moments(patterns: Patterns, form: Form | None = None) -> Moments:
@@ -56,8 +56,8 @@ def pairwise_moments(patterns: Patterns, form: Form | None = None) -> Moments:
     else:
         largest = {None: _largest_listed_slot(lengths), "sparse": patterns.devices, "matrix-free": 1}[form]
         pairs = Pairs(*count_lists(patterns.where((lengths > 1) & (lengths <= largest))), dense=False)
-    crowds = patterns.where(lengths > largest)
-    return Moments(activations(patterns), pairs, crowds, wakeups(crowds), patterns.slots)
+    large_slots = patterns.where(lengths > largest)
+    return Moments(activations(patterns), pairs, large_slots, wakeups(large_slots), patterns.slots)
 
 
 def extended(moments: Moments, later: Patterns, whole: Patterns) -> Moments:
@@ -73,9 +73,9 @@ def extended(moments: Moments, later: Patterns, whole: Patterns) -> Moments:
 
 def moments_from_matrix(matrix: Floats) -> Moments:
     """Moments from a symmetric matrix of p_kl that has p_k on its diagonal."""
-    crowds = from_matrix(np.zeros((0, len(matrix)), np.bool_), np.zeros(0), 1.0)
+    large_slots = from_matrix(np.zeros((0, len(matrix)), np.bool_), np.zeros(0), 1.0)
     singles = matrix.diagonal().copy()
-    return Moments(singles, _dense_pairs(matrix - np.diag(singles)), crowds, wakeups(crowds), 1.0)
+    return Moments(singles, _dense_pairs(matrix - np.diag(singles)), large_slots, wakeups(large_slots), 1.0)
 
 
 def moments_to_matrix(moments: Moments) -> Floats:

@@ -9,8 +9,8 @@ from corra.events.marks import EXTRA
 from corra.radio.cell import Cell
 from corra.support.kernels import Floats, Longs, Mask
 
-_CROWDED = 50
-"""A wake-up is in a storm if its crowd is at least this fraction of the largest."""
+_SMALLEST_BURST = 50
+"""A wake-up is in a storm if its burst is at least this fraction of the largest."""
 _ENOUGH_STORMS = 3
 
 
@@ -36,8 +36,8 @@ def places_in_storms(traffic: Traffic, among: Mask, cell: Cell) -> Places:
         traffic.in_ticks(cell.longest_access_ns(cell.own)),
     )
     everywhere = np.bincount(devices, minlength=len(among))
-    crowds = np.searchsorted(ticks, ticks + reach) - np.searchsorted(ticks, ticks - reach)
-    stormy = _CROWDED * crowds >= crowds.max(initial=0)
+    bursts = np.searchsorted(ticks, ticks + reach) - np.searchsorted(ticks, ticks - reach)
+    stormy = _SMALLEST_BURST * bursts >= bursts.max(initial=0)
     ticks, devices = ticks[stormy] - ticks[:1].sum(), devices[stormy]
     storm = np.cumsum(np.diff(ticks, prepend=ticks[:1]) > reach)
     places_ns = (ticks - (np.bincount(storm, ticks) / np.bincount(storm))[storm]) * traffic.tick_ns

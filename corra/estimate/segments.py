@@ -86,11 +86,11 @@ def sample_window(
     )
 
 
-def in_segments(readings: Sequence[Traffic]) -> list[Traffic]:
-    """Label several readings of one time with the same segments, each of weight 1."""
-    times = np.sort(np.concatenate([each.ticks for each in readings])) * readings[0].tick_ns
-    found = _cut(times, np.ones(len(times)), readings[0].roster.horizon_ns)
-    return [_weighted(each, found, np.ones(len(found.sizes))) for each in readings]
+def in_segments(scenarios: Sequence[Traffic]) -> list[Traffic]:
+    """Label several scenarios of one time with the same segments, each of weight 1."""
+    times = np.sort(np.concatenate([each.ticks for each in scenarios])) * scenarios[0].tick_ns
+    found = _cut(times, np.ones(len(times)), scenarios[0].roster.horizon_ns)
+    return [_weighted(each, found, np.ones(len(found.sizes))) for each in scenarios]
 
 
 def segments_of(traffic: Traffic, count: int) -> Segments:

@@ -10,7 +10,7 @@ from corra.estimate.traffic import Traffic
 from corra.events.file import in_full
 from corra.events.marks import AT_CELL, CAUSE_BITS, EXTRA, FAILED, SERVED
 from corra.events.table import ANONYMOUS, Events
-from corra.procedure.replay import GAVE_UP, Scheme, replay
+from corra.predict.replay import GAVE_UP, Scheme, replay
 from corra.radio.cell import Cell
 from corra.support.files import replacing
 

@@ -37,7 +37,7 @@ class Scores:
     mean_delay_s: float | None = None
     range: tuple[float, float] | None = None
     untouched_range: tuple[float, float] | None = None
-    """Those shares are the likeliest. These are the least and the most, over the readings that fit a log."""
+    """Those shares are the likeliest. These are the least and the most, over the scenarios that fit a log."""
 
 
 def baseline_throughputs(fitting: Patterns, judged: Patterns, preambles: int) -> dict[str, float]:

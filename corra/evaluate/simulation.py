@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from corra.demand.readings import Demand
-from corra.demand.verdict import range_of
 from corra.estimate.slots import Activity
 from corra.estimate.traffic import Traffic
 from corra.evaluate.options import SimulationOptions
 from corra.events.table import ANONYMOUS
+from corra.explain.demand import Demand
+from corra.explain.verdict import range_of
 from corra.formula.access import all_uniform
 from corra.formula.profile import load_profile
 from corra.optimize.baselines import standard_access
 from corra.optimize.floor import parties
-from corra.procedure.figures import Figures, Replays, delays_s, figures_of, pool, segment_loads
-from corra.procedure.replay import GAVE_UP, Replay, Scheme, replay
+from corra.predict.figures import Figures, Replays, delays_s, figures_of, pool, segment_loads
+from corra.predict.replay import GAVE_UP, Replay, Scheme, replay
 from corra.radio.cell import Cell
 from corra.support.durations import to_text
 from corra.support.kernels import Ints
@@ -61,7 +61,7 @@ class Outcome:
     preambles_per_success: float | None = None
     """Preambles sent by an access that got through, as TR 37.868 counts them."""
     range: tuple[float, float] | None = None
-    """The least and the most delivered, over the readings that fit a log. All else is the likeliest's.
+    """The least and the most delivered, over the scenarios that fit a log. All else is the likeliest's.
 
     A downlink load above 0.25 lowers the least.
     """
@@ -102,16 +102,16 @@ class Simulation:
 def simulate_scheme(
     activity: Activity,
     demand: Demand,
-    readings: Sequence[Traffic],
+    scenarios: Sequence[Traffic],
     scheme: Scheme,
     cell: Cell,
     options: SimulationOptions,
 ) -> Simulation:
-    """Simulate a scheme on a demand's ``readings``. ``activity`` is its events by access opportunity."""
-    patterns, preambles, traffic = activity.patterns, cell.levels[0].preambles, readings[0]
+    """Simulate a scheme on a demand's ``scenarios``. ``activity`` is its events by access opportunity."""
+    patterns, preambles, traffic = activity.patterns, cell.levels[0].preambles, scenarios[0]
     named = parties(patterns)  # Its last entry is for ANONYMOUS, and for devices that the events lack.
     party = named[np.where(traffic.devices < patterns.devices, traffic.devices, ANONYMOUS)]
-    others, groups = Replays(readings[1:], cell, range(2)), len(traffic.roster.group_names)
+    others, groups = Replays(scenarios[1:], cell, range(2)), len(traffic.roster.group_names)
 
     def outcome(scheme: Scheme) -> Outcome:
         def run(index: int) -> tuple[dict[str, float], Figures]:
@@ -132,7 +132,7 @@ def simulate_scheme(
                 patterns, _within(assignment[: patterns.devices], preambles), preambles
             ).throughput(factor),
             intervals={name: _interval(samples[name]) for name in sorted(samples) if len(samples[name]) > 1},
-            range=range_of(demand, pooled, *([others(scheme)] if others.readings else [])),
+            range=range_of(demand, pooled, *([others(scheme)] if others.scenarios else [])),
             downlink_load=pooled.downlink_load,
             groups={
                 name: {key: getattr(pooled.of_group(group), key) for key in _BY_GROUP}

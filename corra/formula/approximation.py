@@ -27,8 +27,8 @@ def approximate(load: float, overlap: float, barring_factor: float, weight: floa
 
 def conflicts(moments: Moments, assignment: Ints, preambles: int) -> float:
     """S × slots: how often two devices that are fixed on one preamble are active together."""
-    return listed_conflicts(moments.pairs, assignment) + _crowd_conflicts(
-        moments.crowds, assignment, preambles
+    return listed_conflicts(moments.pairs, assignment) + _large_slot_conflicts(
+        moments.large_slots, assignment, preambles
     )
 
 
@@ -52,13 +52,13 @@ def listed_conflicts(pairs: Pairs, assignment: Ints) -> float:
 
 
 @kernel
-def _crowd_conflicts(crowds: Patterns, assignment: Ints, preambles: int) -> float:
+def _large_slot_conflicts(large_slots: Patterns, assignment: Ints, preambles: int) -> float:
     total = 0.0
     loads = np.zeros(preambles, np.int64)
-    for row in range(len(crowds.counts)):
+    for row in range(len(large_slots.counts)):
         loads[:] = 0
-        for device in crowds.members[crowds.starts[row] : crowds.starts[row + 1]]:
+        for device in large_slots.members[large_slots.starts[row] : large_slots.starts[row + 1]]:
             if assignment[device] != UNIFORM:
-                total += crowds.counts[row] * loads[assignment[device]]
+                total += large_slots.counts[row] * loads[assignment[device]]
                 loads[assignment[device]] += 1
     return total

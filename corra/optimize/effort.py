@@ -61,7 +61,7 @@ def light_effort(estimate: Estimate, preambles: int) -> Effort:
 
 def _sweeps(estimate: Estimate, work: int, fewest: int) -> int:
     moments = estimate.moments
-    per_sweep = len(moments.pairs.counts) // 4 + 4 * len(moments.crowds.members)
+    per_sweep = len(moments.pairs.counts) // 4 + 4 * len(moments.large_slots.members)
     if estimate.algorithm == "1":
         per_sweep = len(estimate.patterns.members)
     return max(fewest, min(200, work // max(1, per_sweep)))

@@ -56,7 +56,7 @@ def improve_pairs(moments: Moments, assignment: Ints, anchor: Anchor, start: Sta
 
 
 def _descend_pairs(moments: Moments, assignment: Ints, anchor: Anchor, start: Start) -> Ints:
-    table = algorithm2.crowd_loads(moments, assignment, start.preambles)
+    table = algorithm2.slot_loads(moments, assignment, start.preambles)
     # Too small to outweigh one conflict: among equal preambles it picks the one with the least traffic.
     singles = moments.singles
     tie_break = 0.5 / (singles.max() * singles.sum()) if moments.slots > 1 else 0.0

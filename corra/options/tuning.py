@@ -218,7 +218,7 @@ class Options(CellOptions):
         given = self.model_dump(exclude_unset=True) | {"radio": radio}
         return validated(Options, given, f"the fleet table gives the radio {radio} (--radio overrides that)")
 
-    def seeds(self, purpose: Literal["search", "judge"], count: int) -> range:
+    def seeds(self, purpose: Literal["search", "evaluation"], count: int) -> range:
         """Seeds for replays. A search never meets the random numbers that judge its result."""
         first = 1000 * self.seed + (0 if purpose == "search" else 500)
         return range(first, first + count)

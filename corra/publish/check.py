@@ -1,8 +1,8 @@
 """Comparing what the current version predicted with the traffic that came under it."""
 
 from corra.decide.problem import Problem
-from corra.demand.reports import shortfall_of
-from corra.demand.verdict import counted_health, range_of
+from corra.explain.reports import shortfall_of
+from corra.explain.verdict import counted_health, range_of
 from corra.publish.evidence import peak_of
 from corra.store.configuration import Delivery
 from corra.store.status import Check
@@ -25,10 +25,10 @@ def checked(problem: Problem) -> Check | None:
     if not fresh.any() or (log and log.ticks[-1] < since):
         return None
     figures = problem.replays.whole(current.scheme).within(fresh)
-    delivered, (low, _) = figures.readings[0].delivered, promised.range or (promised.delivered, 1)
+    delivered, (low, _) = figures.scenarios[0].delivered, promised.range or (promised.delivered, 1)
     logged = peak_of(problem, log.ticks[log.ticks >= since]) if log else None
     parted = low - figures.range[1] > _DELIVERED_PARTS
-    # One of several readings' peaks was no prediction.
+    # One of several scenarios' peaks was no prediction.
     if logged is not None and promised.verdict != "unknown":
         higher = max(logged, promised.peak_served)
         room = problem.replays.whole.cell.capacity * traffic.in_ticks(

@@ -8,7 +8,7 @@ from corra.decide.gate.proposal import Proposal
 from corra.decide.gate.study import Study
 from corra.decide.problem import Problem
 from corra.formula.access import Solution, all_uniform
-from corra.procedure.replay import Scheme
+from corra.predict.replay import Scheme
 from corra.radio.cell import CellSettings
 from corra.radio.legal import DEFAULT_BARRING_TIME
 from corra.store.configuration import Changes, Configuration, Delivery, Evidence, Provenance

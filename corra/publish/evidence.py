@@ -5,16 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from corra.decide.assignments import same_scheme
-from corra.decide.candidate import Candidate, Source
+from corra.decide.candidate import Candidate, Origin
 from corra.decide.decision import best_of
 from corra.decide.problem import Problem
-from corra.demand.verdict import Health, counted_health, health_of, range_of
 from corra.estimate.segments import LEAD_IN
 from corra.estimate.traffic import busiest
 from corra.events.table import ANONYMOUS
-from corra.procedure.figures import Figures, Replays, delays_s
-from corra.procedure.headroom import headroom_range
-from corra.procedure.replay import GAVE_UP, Scheme, replay
+from corra.explain.verdict import Health, counted_health, health_of, range_of
+from corra.predict.figures import Figures, Replays, delays_s
+from corra.predict.headroom import headroom_range
+from corra.predict.replay import GAVE_UP, Scheme, replay
 from corra.store.configuration import Access, Delivery, GroupDelivery, Storm
 from corra.support.durations import SECOND_NS, to_datetime, to_text
 from corra.support.kernels import Longs
@@ -34,7 +34,7 @@ def delivery_of(
         problem.replays.latest if candidate.held_out else problem.replays.whole,
     )
     others = {} if scheme.delays_ms is None else {"half_uptake": scheme.taken_by(0.5)}
-    if candidate.new_delays and (common := [each for each in pool if each.source is Source.COMMON_WAIT]):
+    if candidate.new_delays and (common := [each for each in pool if each.origin is Origin.COMMON_WAIT]):
         others["without_delays"] = best_of(problem, [each for each in pool if not each.new_delays]).scheme
         others["common_wait"] = common[-1].scheme
     storm, served = worst_storm(problem, scheme) if tuned else (None, problem.replays.likeliest.ticks)
@@ -49,7 +49,7 @@ def delivery_of(
         range=range_of(problem.demand, figures(scheme), problem.replays.whole(scheme)),
         untouched_range=health.range,
         groups=by_group(problem.replays.whole, scheme) if tuned or problem.lists.fleet else {},
-        interval=figures(scheme).readings[0].interval,
+        interval=figures(scheme).scenarios[0].interval,
         held_out=candidate.held_out,
         deadline=problem.options.deadline,
         tuned=tuned,
@@ -61,7 +61,7 @@ def delivery_of(
         margin=headroom_range(problem.replays.whole, scheme)
         if scheme.delays_ms is not None and not problem.demand.doubts
         else None,
-        trial="running" if candidate.source is Source.TRIAL else "failed" if problem.trial_failed else None,
+        trial="running" if candidate.origin is Origin.TRIAL else "failed" if problem.trial_failed else None,
     )
 
 
@@ -98,9 +98,9 @@ def _untouched_health(problem: Problem, figures: Callable[[Scheme], Figures]) ->
 
 
 def by_group(replays: Replays, scheme: Scheme) -> dict[str, GroupDelivery]:
-    """How each group that wakes fares, in the likeliest reading. A few nameless wake-ups are no group."""
-    traffic, roster = replays.readings[0], replays.readings[0].roster
-    groups, whole = roster.groups[traffic.devices], replays.untouched.readings[0]
+    """How each group that wakes fares, in the likeliest scenario. A few nameless wake-ups are no group."""
+    traffic, roster = replays.scenarios[0], replays.scenarios[0].roster
+    groups, whole = roster.groups[traffic.devices], replays.untouched.scenarios[0]
     named = np.unique(groups[traffic.devices != ANONYMOUS])
     found: dict[int, dict[str, object]] = {
         group: {
@@ -115,7 +115,7 @@ def by_group(replays: Replays, scheme: Scheme) -> dict[str, GroupDelivery]:
         if result is None or not same_scheme(scheme, untouched):
             result = replay(traffic, each, replays.cell, replays.seeds[0])
         for group, values in found.items():
-            figures = replays(each).readings[0].of_group(group)
+            figures = replays(each).scenarios[0].of_group(group)
             for name in ("delivered", "mean_delay_s", "preambles_per_access"):
                 values[prefix + name] = round(getattr(figures, name), 6)
             tail = delays_s(traffic, result, [0.95], groups == group)
@@ -150,7 +150,7 @@ def in_words(delivery: Delivery) -> str:
 
 
 def _access(figures: Figures) -> Access:
-    return Access(**{name: round(getattr(figures.readings[0], name), 6) for name in Access.model_fields})
+    return Access(**{name: round(getattr(figures.scenarios[0], name), 6) for name in Access.model_fields})
 
 
 def peak_of(problem: Problem, ticks: Longs) -> int:

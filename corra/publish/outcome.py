@@ -6,14 +6,14 @@ from corra.count.causes import Verdict
 from corra.count.records import Reports
 from corra.decide.advice import deadline_advice
 from corra.decide.assignments import assignment_of
-from corra.decide.candidate import Candidate, Source
+from corra.decide.candidate import Candidate, Origin
 from corra.decide.decision import Choice, decide
 from corra.decide.gate.proposal import Proposal, propose
 from corra.decide.gate.study import Study
 from corra.decide.problem import Problem
-from corra.demand.reports import reports_of
 from corra.evaluate.gate import Comparison
-from corra.procedure.replay import Scheme
+from corra.explain.reports import reports_of
+from corra.predict.replay import Scheme
 from corra.publish.check import checked
 from corra.publish.configuration import configuration_of
 from corra.publish.evidence import delivery_of, in_words, observed_health
@@ -81,7 +81,7 @@ def _kept(study: Study, problem: Problem, paper: Proposal, choice: Choice) -> tu
     current = problem.current
     if not current or not current.scheme:
         return paper.reason, None
-    delivery = delivery_of(problem, Candidate(current.scheme, Source.CURRENT), current.version.tuned)
+    delivery = delivery_of(problem, Candidate(current.scheme, Origin.CURRENT), current.version.tuned)
     why = paper.reason if study.unchanged else choice.reason
     return (f"{in_words(delivery)}; {why}" if choice.reason else paper.reason), delivery
 
@@ -90,10 +90,10 @@ def _chosen(
     study: Study, problem: Problem, paper: Proposal, choice: Choice, chosen: Candidate
 ) -> Configuration:
     scheme, proposal = chosen.scheme, chosen.proposal or paper
-    if chosen.source is Source.CURRENT:
+    if chosen.origin is Origin.CURRENT:
         tuned = problem.tuned
     else:
-        tuned = chosen.source is not Source.PAPER or scheme.delays_ms is not None
+        tuned = chosen.origin is not Origin.PAPER or scheme.delays_ms is not None
     delivery = delivery_of(problem, chosen, tuned, choice.pool)
     why = [choice.reason, deadline_advice(problem, scheme) if choice.pool else ""]
     if tuned:

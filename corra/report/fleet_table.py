@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from corra.diagnosis.findings import Diagnosis
-from corra.procedure.figures import ENOUGH
+from corra.predict.figures import ENOUGH
 from corra.report.view import delivered_of, next_step_of, shortfall_of
 from corra.report.wording import headroom_text
 from corra.support.wording import gain_text, share_text

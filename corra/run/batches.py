@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from corra.decide.inputs import History, Inputs, inputs_of
-from corra.demand.readings import any_served
 from corra.events.clock_faults import without_strays
 from corra.events.table import Events
+from corra.explain.demand import any_served
 from corra.publish.outcome import decision_for
 from corra.run.plan import Job
 from corra.store.history import on_air

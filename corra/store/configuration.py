@@ -106,7 +106,7 @@ class GroupDelivery(Record):
 class Delivery(Access):
     """How the configuration fares in a replay of the whole procedure, beside the untouched cell.
 
-    A single figure is that of the likeliest reading of the demand.
+    A single figure is that of the likeliest scenario.
     """
 
     verdict: HealthVerdict | None = None
@@ -115,7 +115,7 @@ class Delivery(Access):
     """The evidence for it, or with ``unknown`` the data that would settle it."""
     range: tuple[float, float] | None = None
     untouched_range: tuple[float, float] | None = None
-    """The least and the most that is delivered, over the readings of the demand that fit."""
+    """The least and the most that is delivered, over the scenarios that fit."""
     groups: dict[str, GroupDelivery] = {}
     """By the fleet table's groups. Empty for a calm cell without one."""
     untouched_delivered: float
@@ -169,7 +169,7 @@ class Delivery(Access):
 
     @property
     def delivered_text(self) -> str:
-        """The delivered share in words: its range, where the readings differ."""
+        """The delivered share in words: its range, where the scenarios differ."""
         return shares_text(self.range or (self.delivered, self.delivered), self.delivered)
 
     @property
@@ -238,7 +238,7 @@ class Provenance(Record):
     input_digest: str = ""
     """SHA-256 of the slotted activity."""
     demand_digest: str | None = None
-    """SHA-256 of the demand's readings, the fleet table and the options, if retries were replayed."""
+    """SHA-256 of the demand's scenarios, the fleet table and the options, if retries were replayed."""
     assignable_digest: str | None = None
     """SHA-256 of the list of assignable devices, if there was one."""
     options: dict[str, Any] = {}

@@ -39,7 +39,7 @@ class Check(Record):
     predicted_delivered: float
     delivered: float
     range: tuple[float, float] | None = None
-    """In a replay of that traffic: in its likeliest reading, and over all."""
+    """In a replay of that traffic: in its likeliest scenario, and over all."""
     predicted_peak: int
     """The most accesses within one deadline."""
     logged_peak: int | None

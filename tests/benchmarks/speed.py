@@ -61,14 +61,16 @@ import pickle, sys, time, zlib
 import numpy as np
 from corra.estimate.moments import pairwise_moments
 from corra.estimate.patterns import Patterns
-from corra.optimize.algorithm2 import crowd_loads, sweep
+from corra.optimize import algorithm2
+from corra.optimize.algorithm2 import sweep
 from corra.optimize.moves import unanchored
 with open(sys.argv[1], "rb") as file:
     patterns = Patterns(*pickle.load(file))
 moments, free = pairwise_moments(patterns), unanchored(patterns.devices)
+slot_loads = getattr(algorithm2, "slot_loads", None) or algorithm2.crowd_loads
 for _ in sys.stdin:
     rng = np.random.default_rng(0)
-    table = crowd_loads(moments, rng.integers(52, size=patterns.devices, dtype=np.int32), 52)
+    table = slot_loads(moments, rng.integers(52, size=patterns.devices, dtype=np.int32), 52)
     began = time.process_time()
     sweep(table, free, 0.0, rng), sweep(table, free, 0.0, rng)
     print(time.process_time() - began, zlib.crc32(table.assignment))

@@ -15,7 +15,7 @@ from corra import models
 from corra.estimate.roster import roster_of
 from corra.estimate.traffic import traffic_of
 from corra.options.tuning import Options
-from corra.procedure.replay import GAVE_UP, Scheme, replay
+from corra.predict.replay import GAVE_UP, Scheme, replay
 from tests.benchmarks import rivals
 from tests.benchmarks.measuring import Optimize, medians, process, released, run_parts, timed
 from tests.cells import events_of, in_cell, saved

@@ -9,8 +9,8 @@ from corra.estimate.roster import Roster
 from corra.estimate.traffic import traffic_of
 from corra.optimize.barring import LEGAL
 from corra.options.tuning import Options
-from corra.procedure.figures import Replays
-from corra.procedure.replay import Scheme
+from corra.predict.figures import Replays
+from corra.predict.replay import Scheme
 from corra.radio.cell import CellSettings
 from corra.radio.legal import BACKOFFS_MS
 from tests.cells import events_of

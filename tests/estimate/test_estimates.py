@@ -11,7 +11,7 @@ from corra.estimate import pair_counts
 from corra.estimate.moments import extended, moments_to_matrix, pairwise_moments
 from corra.estimate.patterns import Patterns, activations, distinct, from_matrix, offsets, to_matrix, wakeups
 from corra.formula.approximation import conflicts
-from corra.optimize.algorithm2 import algorithm2, crowd_loads, device_conflicts, sweep
+from corra.optimize.algorithm2 import algorithm2, device_conflicts, slot_loads, sweep
 from corra.optimize.moves import unanchored
 from tests import naive
 from tests.cells import activity_of, tiny_cells
@@ -59,7 +59,7 @@ def test_extended_moments_equal_those_of_the_whole(cell, form):
 def test_every_form_has_the_same_objective(cell, form):
     moments, assignment = pairwise_moments(cell.patterns, form), cell.assignment(uniform=True)
     together = naive.moments(cell.active, cell.p) * (1 - np.eye(cell.devices))
-    table = crowd_loads(moments, assignment, cell.preambles)
+    table = slot_loads(moments, assignment, cell.preambles)
     totals = np.empty(table.loads.shape[1] + 1)
     for _ in range(2):  # The second time, the table has been through a sweep's moves.
         fixed = naive.selection(assignment, cell.preambles) * (assignment >= 0)[:, None]
@@ -81,7 +81,7 @@ def test_every_form_leads_to_the_same_assignment(monkeypatch):
     estimates = [pairwise_moments(patterns, form) for form in ("dense", "sparse", "matrix-free")]
     monkeypatch.setattr(moments_module, "_DENSE_DEVICES", 0)
     estimates.append(pairwise_moments(patterns))
-    assert estimates[-1].crowds.rows and len(estimates[-1].pairs.counts)
+    assert estimates[-1].large_slots.rows and len(estimates[-1].pairs.counts)
     results = {
         algorithm2(each, start, 16, np.random.default_rng(1)).assignment.tobytes() for each in estimates
     }
@@ -95,7 +95,7 @@ def test_a_storm_is_not_expanded_into_pairs():
     moments = pairwise_moments(
         Patterns(100_000, starts, members, np.zeros(1001, np.int32), np.ones(1001), 1001.0)
     )
-    assert (moments.form, moments.crowds.rows, len(moments.pairs.counts)) == ("matrix-free", 1, 2000)
+    assert (moments.form, moments.large_slots.rows, len(moments.pairs.counts)) == ("matrix-free", 1, 2000)
     assert conflicts(moments, np.zeros(100_000, np.int32), 1) == 100_000 * 99_999 / 2 + 1000
 
 

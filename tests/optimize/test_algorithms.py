@@ -70,7 +70,7 @@ def test_no_step_of_algorithm_1_lowers_throughput(cell, eps):
 @given(tiny_cells)
 def test_no_step_of_algorithm_2_adds_conflicts(cell):
     moments, assignment = pairwise_moments(cell.patterns), cell.assignment()
-    table, history = algorithm2.crowd_loads(moments, assignment, cell.preambles), []
+    table, history = algorithm2.slot_loads(moments, assignment, cell.preambles), []
     for device in 2 * list(range(cell.devices)):
         history.append(conflicts(moments, assignment, cell.preambles))
         algorithm2.sweep(table, only_moving(device, assignment), 0.0, cell.rng)

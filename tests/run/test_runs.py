@@ -164,7 +164,7 @@ def test_a_damaged_version_fails_only_its_cell(store, tmp_path, cli, name):
 
 def test_a_cell_that_failed_is_tried_again(store, changed, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(batches, "decide", lambda study: 1 / 0)
+        patch.setattr(batches, "decision_for", lambda *_: 1 / 0)
         assert run_stages(store, changed).cells[0].reason == "ZeroDivisionError: division by zero"
     assert decisions(run_stages(store))["a"] == ("published", 2)
 

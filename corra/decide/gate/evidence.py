@@ -71,12 +71,12 @@ def with_worst_device(evidence: Evidence, floor: Floor, solution: Solution) -> E
     return evidence.model_copy(update={"worst_device_ratio": worst if np.isfinite(worst) else None})
 
 
-def with_sizing(study: Study, evidence: Evidence, problem: SearchProblem, judged: Activity) -> Evidence:
+def with_sizing(study: Study, evidence: Evidence, problem: SearchProblem, tested: Activity) -> Evidence:
     """Add throughput against the number of preambles, unless that is turned off."""
     if study.options.skip_sizing or not study.sizing:
         return evidence
-    log.info("cell %r: sizing", judged.cell_id)
-    points, least = size_cell(problem, judged.patterns, evidence.throughput)
+    log.info("cell %r: sizing", tested.cell_id)
+    points, least = size_cell(problem, tested.patterns, evidence.throughput)
     curve = [SizingPoint(**point._asdict()) for point in points]
     sizing = Sizing(curve=curve, least_preambles=least, preambles_saved=problem.options.preambles - least)
     return evidence.model_copy(update={"sizing": sizing})

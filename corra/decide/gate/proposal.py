@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from corra.decide.absent import preambles_told
 from corra.decide.gate.evidence import measured, with_sizing, with_worst_device
 from corra.decide.gate.fitting import fit, problem_of, why_nothing_found
-from corra.decide.gate.rules import Action, ruling
+from corra.decide.gate.rules import GateAction, ruling
 from corra.decide.gate.study import Study
 from corra.decide.gate.trial import BARRING_ONLY, against_standard, refit, since_published, try_assignment
 from corra.evaluate.gate import MIN_CONTENDED, Comparison, contended
@@ -105,13 +105,13 @@ def _ungated(study: Study) -> Proposal:
 
 def _gated(study: Study, since: Comparison | None) -> Proposal:
     trial = try_assignment(study, since)
-    if ruling(trial.findings).action is Action.PUBLISH:
+    if ruling(trial.findings).action is GateAction.PUBLISH:
         trial = refit(study, trial)
     action, reason = ruling(trial.findings)
-    if action is Action.PUBLISH:
+    if action is GateAction.PUBLISH:
         assert trial.solution and trial.evidence
         return Proposal(reason + trial.caveat, trial.solution, trial.evidence)
-    return Proposal(reason) if action is Action.KEEP else _standard(study, reason)
+    return Proposal(reason) if action is GateAction.KEEP else _standard(study, reason)
 
 
 def _standard(study: Study, reason: str) -> Proposal:

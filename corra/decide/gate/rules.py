@@ -8,7 +8,7 @@ from corra.decide.policy import POLICY
 from corra.evaluate.gate import Comparison
 
 
-class Action(Enum):
+class GateAction(Enum):
     """What a cell is to do."""
 
     PUBLISH = auto()
@@ -20,12 +20,12 @@ class Action(Enum):
 class Ruling(NamedTuple):
     """An action, and why."""
 
-    action: Action
+    action: GateAction
     reason: str
 
 
 @dataclass(frozen=True)
-class Findings:
+class GateFindings:
     """What is known of the current version and of a new assignment. ``None`` is "not so" or "not tried"."""
 
     has_version: bool
@@ -64,14 +64,16 @@ class Findings:
         return self.pooled if self.pooled and self.pooled.clearly_better and agreed else None
 
 
-def ruling(found: Findings) -> Ruling:
+def ruling(found: GateFindings) -> Ruling:
     """Publish a new assignment unless something speaks against it; else keep what still works."""
     against = _objection(found)
     if against is None:
-        return Ruling(Action.PUBLISH, _merits(found))
+        return Ruling(GateAction.PUBLISH, _merits(found))
     if found.fallen:
-        return Ruling(Action.FALL_BACK, f"the current version has fallen to {found.fallen}, and {against}")
-    return Ruling(Action.KEEP if found.has_version else Action.FALL_BACK, against)
+        return Ruling(
+            GateAction.FALL_BACK, f"the current version has fallen to {found.fallen}, and {against}"
+        )
+    return Ruling(GateAction.KEEP if found.has_version else GateAction.FALL_BACK, against)
 
 
 def caution(since: Comparison | None, promised: float) -> float:
@@ -79,7 +81,7 @@ def caution(since: Comparison | None, promised: float) -> float:
     return POLICY.caution_after_change if since and since.gain < promised / 2 else 1.0
 
 
-def _objection(found: Findings) -> str | None:
+def _objection(found: GateFindings) -> str | None:
     if found.obstacle:
         return found.obstacle
     if not found.proven:
@@ -93,7 +95,7 @@ def _objection(found: Findings) -> str | None:
     return None
 
 
-def _merits(found: Findings) -> str:
+def _merits(found: GateFindings) -> str:
     reason = f"{found.proven} over standard access on held-out slots"
     if found.proven is found.pooled:
         reason += ", pooled over several fits"

@@ -5,7 +5,7 @@ from functools import partial
 
 from corra.decide.gate.evidence import held_out, with_sizing, with_worst_device
 from corra.decide.gate.fitting import fit, leaves_cores_idle, problem_of, why_nothing_found
-from corra.decide.gate.rules import Findings, caution
+from corra.decide.gate.rules import GateFindings, caution
 from corra.decide.gate.study import Study
 from corra.decide.policy import POLICY
 from corra.estimate.slots import Activity
@@ -29,7 +29,7 @@ _FOLD_TIME = 0.1
 class Trial:
     """The findings, and the assignment that they are about."""
 
-    findings: Findings
+    findings: GateFindings
     problem: SearchProblem | None = None
     solution: Solution | None = None
     evidence: Evidence | None = None
@@ -51,9 +51,9 @@ def since_published(study: Study, version: Solution | None) -> Comparison | None
 
 def try_assignment(study: Study, since: Comparison | None) -> Trial:
     """Judge the current version, search the fitting slots, and judge the result."""
-    version, current, judged, options = study.comparable, study.to_beat, study.held_out, study.options
-    lately = since if since and since.clearly_worse else _version_on(study, current, judged)
-    found = Findings(version is not None, lately if lately and lately.clearly_worse else None)
+    version, current, tested, options = study.comparable, study.to_beat, study.held_out, study.options
+    lately = since if since and since.clearly_worse else _version_on(study, current, tested)
+    found = GateFindings(version is not None, lately if lately and lately.clearly_worse else None)
     if study.estimate is None:
         return Trial(_without_search(study, found))
     problem = problem_of(
@@ -62,9 +62,9 @@ def try_assignment(study: Study, since: Comparison | None) -> Trial:
     candidate = fit(study, problem, _FIRST_FIT_TIME)
     if candidate is None:
         return Trial(replace(found, obstacle=why_nothing_found(problem)))
-    lead = compare(judged, candidate, current, options.preambles, options.seed) if current else None
+    lead = compare(tested, candidate, current, options.preambles, options.seed) if current else None
     margin = POLICY.gain_on_logs if study.from_log else 0.0
-    gain = against_standard(study, judged, candidate)
+    gain = against_standard(study, tested, candidate)
     found = replace(found, gain=gain, lead=lead, margin=margin)
     # An assignment on air was fitted on the earlier slots, so they cannot judge against it.
     if found.worth_a_second_look and not (version and version.assignment):
@@ -74,18 +74,18 @@ def try_assignment(study: Study, since: Comparison | None) -> Trial:
 
 def refit(study: Study, trial: Trial) -> Trial:
     """Search the whole window, starting from an assignment that has passed, and size the cell."""
-    found, problem, candidate, judged = trial.findings, trial.problem, trial.solution, study.held_out
+    found, problem, candidate, tested = trial.findings, trial.problem, trial.solution, study.held_out
     assert found.gain and problem and candidate
     again = partial(_search_whole_window, study, problem, candidate)
-    size = partial(with_sizing, study, held_out(judged, found.gain, study.options), problem, judged)
+    size = partial(with_sizing, study, held_out(tested, found.gain, study.options), problem, tested)
     refitted, evidence = side_by_side(again, size) if leaves_cores_idle(problem) else (again(), size())
     final, whole = refitted
     if final is None:
         return Trial(replace(found, obstacle=f"on the whole window, {why_nothing_found(whole)}"))
-    kept, caveat = against_standard(study, judged, final), ""
+    kept, caveat = against_standard(study, tested, final), ""
     if whole.anchored and not problem.anchored and kept.gain < found.gain.gain:
         # Staying near the current version cost some of the gain that the gate saw, so promise less.
-        evidence = held_out(judged, kept, study.options).model_copy(update={"sizing": evidence.sizing})
+        evidence = held_out(tested, kept, study.options).model_copy(update={"sizing": evidence.sizing})
         caveat = f"; {kept.gain:+z.1%} with few devices moved"
     evidence = with_worst_device(evidence, whole.floor, final)
     return Trial(replace(found, refitted=kept), whole, final, evidence, caveat)
@@ -95,10 +95,10 @@ def _second_look(study: Study, candidate: Solution) -> Comparison | None:
     """Repeat the trial further back in the window, and pool the results."""
     options = study.options
     trials = [(study.held_out, candidate, _standard(study, study.held_out))]
-    for fitting, judged in earlier_folds(study.fitting, options.holdout):
+    for fitting, tested in earlier_folds(study.fitting, options.holdout):
         problem = problem_of(study, estimate(fitting.patterns, options, f"cell {fitting.cell_id!r}"), None)
-        standard = _standard(study, judged)
-        trials.append((judged, fit(study, problem, _FOLD_TIME) or standard, standard))
+        standard = _standard(study, tested)
+        trials.append((tested, fit(study, problem, _FOLD_TIME) or standard, standard))
     return compare_pooled(trials, options.preambles, options.seed) if trials[1:] else None
 
 
@@ -112,12 +112,14 @@ def _version_on(study: Study, version: Solution | None, activity: Activity) -> C
     return against_standard(study, activity, version)
 
 
-def _without_search(study: Study, found: Findings) -> Findings:
+def _without_search(study: Study, found: GateFindings) -> GateFindings:
     if study.options.barring_only:
         suits = found.has_version and not found.fallen
         return replace(found, obstacle="its barring factor still suits" if suits else BARRING_ONLY)
     if study.changed_options and study.preambles_may_stay:
-        return Findings(True, obstacle=f"the changed options wait for evidence; {_too_little_data(study)}")
+        return GateFindings(
+            True, obstacle=f"the changed options wait for evidence; {_too_little_data(study)}"
+        )
     return replace(found, obstacle=_too_little_data(study))
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from corra.decide.candidate import Candidate, Source
+from corra.decide.candidate import Candidate, Origin
 from corra.decide.harm import harms
 from corra.decide.problem import Problem
 from corra.decide.remedies.tuning import tunable, tuned
@@ -29,7 +29,7 @@ def cell_settings(problem: Problem, pool: Sequence[Candidate]) -> Iterator[Candi
     log.info("cell %r: tuning for delivery", problem.cell_id)
     _warn_of_unbarred_cause(problem)
     paper, whole = pool[0], problem.replays.whole
-    search = partial(tuned, problem, Source.CELL_SETTINGS, [lambda: paper.scheme.delays_ms])
+    search = partial(tuned, problem, Origin.CELL_SETTINGS, [lambda: paper.scheme.delays_ms])
     best = search(settings, paper.scheme.assignment)
     if best.scheme.assignment is not None and (
         harms(problem, best)

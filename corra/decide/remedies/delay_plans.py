@@ -1,7 +1,7 @@
 """Send delays that spread in time the devices that wake together, and leave the others alone.
 
 It is Algorithm 2's step with time in place of preambles. Devices choose in turn, those that wake in small
-crowds first. Each takes the earliest range in which the load placed so far, averaged over its own wake-ups,
+bursts first. Each takes the earliest range in which the load placed so far, averaged over its own wake-ups,
 is under some level. The level is left to the search for the cell's settings, as one of its axes.
 """
 
@@ -23,8 +23,8 @@ from corra.support.kernels import Floats, Ints, Longs, Mask, inner_kernel, lean_
 _LEVELS = (1.3, 1.15, 1.0, 0.92, 0.85, 0.78, 0.72, 0.66, 0.6, 0.52, 0.44, 0.35, 0.25)
 """Shares of the cell's capacity."""
 _BINS_PER_STEP = 20
-_CROWD_BINS = 5
-"""A crowd is what wakes within this many bins to either side."""
+_BURST_BINS = 5
+"""A burst is what wakes within this many bins to either side."""
 _WIDER = 1.12
 """Each width is at least a step longer than the last, and then this many times as long."""
 _MOST_STEPS = 600
@@ -70,12 +70,12 @@ class Planner:
     def learned(self, anchored: bool = False) -> Plans:
         """A range for each device. ``anchored`` ones keep their current range while it is under the level.
 
-        Where places in a storm do not repeat, a narrow range means nothing: all in crowds share a wide one.
+        Where places in a storm do not repeat, a narrow range means nothing: all in bursts share a wide one.
         If that is everyone, it is the common wait, and there are no plans.
         """
         if not self.times_known or self._place_spread_ns > max(self._step_ns, self.options.deadline_ns / 10):
             listed = self.traffic.roster.column("delayable", False)[:-1] & (not self.times_known)
-            among = listed | (self._usual_crowd > max(self._crowd_that_counts, self._crowds.max() / 20))
+            among = listed | (self._usual_burst > max(self._burst_that_counts, self._bursts.max() / 20))
             return [] if among[self.delayable].all() else self.common(among)
         return self._plans([partial(self._learned, level, anchored) for level in _LEVELS])
 
@@ -192,13 +192,13 @@ class Planner:
         return self.traffic.ticks * self.traffic.tick_ns // self._bin_ns
 
     @cached_property
-    def _crowds(self) -> Longs:
+    def _bursts(self) -> Longs:
         """For each wake-up, how many lie around it."""
         bins = self._bins
-        return np.searchsorted(bins, bins + _CROWD_BINS, "right") - np.searchsorted(bins, bins - _CROWD_BINS)
+        return np.searchsorted(bins, bins + _BURST_BINS, "right") - np.searchsorted(bins, bins - _BURST_BINS)
 
     @property
-    def _crowd_that_counts(self) -> float:
+    def _burst_that_counts(self) -> float:
         """Fewer would stay under the lowest level even if all woke in one bin."""
         return _LEVELS[-1] * self.cell.capacity * self._bin_ns / self.traffic.tick_ns
 
@@ -207,18 +207,18 @@ class Planner:
         return np.append(self.delayable, False)[self.traffic.waiters]  # ANONYMOUS indexes the last entry.
 
     @cached_property
-    def _usual_crowd(self) -> Floats:
-        """For each device, its mean crowd. A storm that it sleeps through counts as none."""
+    def _usual_burst(self) -> Floats:
+        """For each device, its mean burst. A storm that it sleeps through counts as none."""
         devices, count = self.traffic.devices[self._movable], len(self.delayable)
         chances = np.maximum(np.bincount(devices, minlength=count), self.storms)
-        return np.bincount(devices, self._crowds[self._movable], count) / chances
+        return np.bincount(devices, self._bursts[self._movable], count) / chances
 
     @cached_property
     def _place_spread_ns(self) -> float:
         """How far a device's time from the middle of a storm typically varies, as a standard deviation."""
-        stormy = self._movable & (self._crowds > self._crowds.max() / 4)
+        stormy = self._movable & (self._bursts > self._bursts.max() / 4)
         bins, devices = self._bins[stormy], self.traffic.devices[stormy]
-        storm = np.cumsum(np.diff(bins, prepend=bins[:1]) > 2 * _CROWD_BINS)
+        storm = np.cumsum(np.diff(bins, prepend=bins[:1]) > 2 * _BURST_BINS)
         places = bins - (np.bincount(storm, bins) / np.bincount(storm))[storm]
         order = np.argsort(devices, kind="stable")
         changes = np.diff(places[order])[np.diff(devices[order]) == 0] / np.sqrt(2)
@@ -228,11 +228,11 @@ class Planner:
     @cached_property
     def _wake_ups(self) -> tuple[Longs, Longs, Longs, Floats]:
         """The bins of each device's wake-ups, where its run starts, the turns, and the others' load."""
-        reach = (min(self._steps, _MOST_STEPS) + 1) * round(self._step_ns / self._bin_ns) + _CROWD_BINS
+        reach = (min(self._steps, _MOST_STEPS) + 1) * round(self._step_ns / self._bin_ns) + _BURST_BINS
         reach += int(self._kept.max(initial=0)) * _MS // self._bin_ns
-        # Only what wakes near a crowd can bear on a choice, and leaving out the rest keeps the table short.
-        crowded = np.append(self._bins[self._crowds > self._crowd_that_counts], 1 << 62)
-        near = crowded[np.searchsorted(crowded, self._bins - reach)] <= self._bins + reach
+        # Only what wakes near a burst can bear on a choice, and leaving out the rest keeps the table short.
+        busy = np.append(self._bins[self._bursts > self._burst_that_counts], 1 << 62)
+        near = busy[np.searchsorted(busy, self._bins - reach)] <= self._bins + reach
         bins, movable = self._bins[near], self._movable[near]
         bins, devices = (
             np.minimum(np.diff(bins, prepend=bins[:1]), reach).cumsum(),
@@ -240,7 +240,7 @@ class Planner:
         )
         fixed_load = np.bincount(bins[~movable], minlength=bins.max(initial=0) + reach + 1).astype(np.float64)
         starts = np.append(0, np.bincount(devices, minlength=len(self.delayable)).cumsum())
-        turns = np.argsort(self._usual_crowd, kind="stable")
+        turns = np.argsort(self._usual_burst, kind="stable")
         return (
             bins[movable][np.argsort(devices, kind="stable")],
             starts,

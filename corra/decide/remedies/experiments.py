@@ -6,12 +6,12 @@ import numpy as np
 
 from corra.count.causes import UNEXPLAINED, Count
 from corra.count.timing import report_together, storm_length_ns
-from corra.decide.candidate import Candidate, Source
+from corra.decide.candidate import Candidate, Origin
 from corra.decide.harm import harms
 from corra.decide.policy import POLICY
 from corra.decide.problem import Problem
 from corra.decide.remedies.delay_plans import longest_delays_ns
-from corra.procedure.figures import NEAR_TIE
+from corra.predict.figures import NEAR_TIE
 from corra.radio.legal import BACKOFFS_MS
 from corra.support.durations import to_ns
 
@@ -36,7 +36,7 @@ def _trial_delays(problem: Problem, count: Count, best: Candidate) -> Candidate 
     waiting = problem.allowed.delays & (waits_ns >= POLICY.trial_width * storm_length_ns(count))
     waits_ms = (waits_ns // step_ns * step_ns * waiting).clip(0) // 10**6
     trial = Candidate(
-        best.scheme._replace(delays_ms=np.outer(waits_ms, [0, 1]).astype(np.int32)), Source.TRIAL
+        best.scheme._replace(delays_ms=np.outer(waits_ms, [0, 1]).astype(np.int32)), Origin.TRIAL
     )
     covered = (waits_ms[count.due.devices[count.causes == UNEXPLAINED]] > 0).mean() > 0.5
     return trial if covered and not harms(problem, trial) else None
@@ -51,7 +51,7 @@ def _longer_backoff(problem: Problem, best: Candidate) -> Candidate | None:
     for backoff_ns in (10**6 * each for each in reversed(BACKOFFS_MS[problem.cell.radio])):
         if own.backoff_ns < backoff_ns <= (own.timer_ns or backoff_ns) / 2:
             scheme = best.scheme._replace(settings=own._replace(backoff_ns=backoff_ns))
-            probe = replace(best, scheme=scheme, source=Source.CELL_SETTINGS, held_out=False)
+            probe = replace(best, scheme=scheme, origin=Origin.CELL_SETTINGS, held_out=False)
             if not harms(problem, probe) and whole(scheme).range[1] >= POLICY.target + 2 * NEAR_TIE:
                 return probe
     return None

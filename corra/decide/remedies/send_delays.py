@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from corra.decide.candidate import Candidate, Source
+from corra.decide.candidate import Candidate, Origin
 from corra.decide.harm import harms
 from corra.decide.margin import with_distant_devices_apart, with_margin
 from corra.decide.policy import POLICY
@@ -51,7 +51,7 @@ def common_wait(problem: Problem, pool: Sequence[Candidate]) -> Iterator[Candida
         log.warning(
             "cell %r: its worst storm is mostly attaches or paging, which wait no send delay", problem.cell_id
         )
-    search = partial(_searched, problem, Source.COMMON_WAIT, delay_planner(problem).common())
+    search = partial(_searched, problem, Origin.COMMON_WAIT, delay_planner(problem).common())
     if problem.uncertain:
         yield (alone := search(frozenset()))
         estimates = problem.estimates(problem.replays.whole(alone.scheme))
@@ -62,12 +62,12 @@ def common_wait(problem: Problem, pool: Sequence[Candidate]) -> Iterator[Candida
 
 def device_delays(problem: Problem, pool: Sequence[Candidate]) -> Iterator[Candidate]:
     """A range for each device, learned from when it wakes. That needs held-out storms, to prove it."""
-    replays, common = problem.replays, [each for each in pool if each.source is Source.COMMON_WAIT]
+    replays, common = problem.replays, [each for each in pool if each.origin is Origin.COMMON_WAIT]
     if not common or problem.options.common_wait or (problem.options.holdout and not replays.holds_out):
         return
     alone = problem.uncertain and len(common) == 1
     planner, settings = delay_planner(problem), frozenset() if alone else tunable(problem)
-    search = partial(_searched, problem, Source.DEVICE_DELAYS, settings=settings)
+    search = partial(_searched, problem, Origin.DEVICE_DELAYS, settings=settings)
     if planner.can_be_exact:
         yield refined(problem, search(planner.exact()))
     if not (plans := planner.learned()):
@@ -98,9 +98,9 @@ def refined(problem: Problem, best: Candidate) -> Candidate:
     return with_preambles(problem, best)
 
 
-def _searched(problem: Problem, source: Source, plans: Plans, settings: frozenset[str]) -> Candidate:
+def _searched(problem: Problem, origin: Origin, plans: Plans, settings: frozenset[str]) -> Candidate:
     """The best of the plans. Under an uncertain load, it is then widened until it has the margin."""
-    found = tuned(problem, source, plans, settings)
+    found = tuned(problem, origin, plans, settings)
     if not problem.uncertain or not found.found_at:
         return found
     scheme = with_margin(problem.replays, found.scheme, plans[found.found_at[1].plan :])

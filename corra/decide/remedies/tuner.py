@@ -16,9 +16,9 @@ from corra.estimate.roster import Roster
 from corra.estimate.segments import LEAD_IN, only, segments_of
 from corra.optimize.barring import LEGAL
 from corra.options.tuning import Options
-from corra.procedure.figures import NEAR_TIE, Figures, Replays
-from corra.procedure.replay import Scheme
-from corra.procedure.waits import sampled_waits_ns
+from corra.predict.figures import NEAR_TIE, Figures, Replays
+from corra.predict.replay import Scheme
+from corra.predict.waits import sampled_waits_ns
 from corra.radio.cell import CellSettings
 from corra.radio.legal import BACKOFFS_MS, BARRING_TIMES_S, TIMERS_MS
 from corra.support.durations import SECOND_NS
@@ -36,7 +36,7 @@ Plans = Sequence[Callable[[], Ints | None]]
 """Send delays to choose among, from least to most. Each is made when it is first needed."""
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """A place on each axis of the search."""
 
     factor: int
@@ -47,11 +47,11 @@ class Point(NamedTuple):
 
 
 _STEPS = (
-    *(Point(*row) for row in np.eye(5, dtype=int).tolist()),
-    Point(1, 0, -1, 0),
-    Point(0, 0, -1, 1),
-    Point(2, -1, 0, 0),
-    Point(0, 0, 1, 0, 1),
+    *(GridPoint(*row) for row in np.eye(5, dtype=int).tolist()),
+    GridPoint(1, 0, -1, 0),
+    GridPoint(0, 0, -1, 1),
+    GridPoint(2, -1, 0, 0),
+    GridPoint(0, 0, 1, 0, 1),
 )
 
 
@@ -65,7 +65,7 @@ class Tuned(NamedTuple):
     """What a search found."""
 
     scheme: Scheme
-    point: Point
+    point: GridPoint
 
 
 @dataclass(frozen=True)
@@ -81,21 +81,21 @@ class Tuner:
     """From a candidate's figures and the untouched cell's, how much harm it does."""
 
     def tune(
-        self, assignment: Ints | None, plans: Plans = (lambda: None,), start: Point | None = None
+        self, assignment: Ints | None, plans: Plans = (lambda: None,), start: GridPoint | None = None
     ) -> Tuned:
         """The best settings, and the best of the ``plans``. With ``start``, only climb from there."""
         axes = (*self._axes[:3], plans, self._axes[3])
 
-        def scheme(point: Point) -> Scheme:
+        def scheme(point: GridPoint) -> Scheme:
             return Scheme(self._settings(point), assignment, plans[point.plan]())
 
-        tried: dict[Point, _Score] = {}
+        tried: dict[GridPoint, _Score] = {}
         if start is None:
             for factor, barring_time in product(range(0, len(axes[0]), 2), {0, len(axes[1]) - 1}):
                 points = product(
                     [factor], [barring_time * bool(factor)], *map(_coarse, axes[2:4]), {0, len(axes[4]) - 1}
                 )
-                self._try(self._busiest, scheme, map(Point._make, points), tried)
+                self._try(self._busiest, scheme, map(GridPoint._make, points), tried)
             start, tried = _leaders(tried)[1], {}
         self._try(self._sample, scheme, [start], tried)
         while self._try(
@@ -108,9 +108,9 @@ class Tuner:
     def _try(
         self,
         replays: Replays,
-        scheme: Callable[[Point], Scheme],
-        points: Iterable[Point],
-        tried: dict[Point, _Score],
+        scheme: Callable[[GridPoint], Scheme],
+        points: Iterable[GridPoint],
+        tried: dict[GridPoint, _Score],
     ) -> bool:
         """Replay the new points that could lead, and say whether there was one."""
         new = [each for each in dict.fromkeys(points) if each not in tried and self._could_lead(each, tried)]
@@ -119,7 +119,7 @@ class Tuner:
             tried[point] = _Score(figures.lowest_delivered - _PENALTY * harm, figures.mean_delay_s)
         return bool(new)
 
-    def _could_lead(self, point: Point, tried: dict[Point, _Score]) -> bool:
+    def _could_lead(self, point: GridPoint, tried: dict[GridPoint, _Score]) -> bool:
         settings = self._settings(point)
         factor, barring_time_ns = settings[:2]
         if not tried or not settings.bars:
@@ -135,7 +135,7 @@ class Tuner:
             bound >= most.delivered - NEAR_TIE and wait_s < soonest.mean_delay_s
         )
 
-    def _settings(self, point: Point) -> CellSettings:
+    def _settings(self, point: GridPoint) -> CellSettings:
         factors, barring_times, backoffs, timers = self._axes
         return CellSettings(
             factors[point.factor],
@@ -146,7 +146,7 @@ class Tuner:
 
     @property
     def _roster(self) -> Roster:
-        return self.replays.readings[0].roster
+        return self.replays.scenarios[0].roster
 
     @cached_property
     def _deadline_ns(self) -> int:
@@ -175,24 +175,24 @@ class Tuner:
 
     @cached_property
     def _sample(self) -> Replays:
-        readings = [
-            only(each, self.wanted, _CLIMB_BUDGET // len(self.replays.readings))
-            for each in self.replays.readings
+        scenarios = [
+            only(each, self.wanted, _CLIMB_BUDGET // len(self.replays.scenarios))
+            for each in self.replays.scenarios
         ]
-        count = int(np.clip(_CLIMB_BUDGET // sum(map(len, readings)), 1, _MOST_REPLAYS))
+        count = int(np.clip(_CLIMB_BUDGET // sum(map(len, scenarios)), 1, _MOST_REPLAYS))
         count = min(count, len(self.replays.seeds))  # A search need be no more exact than its evaluation.
-        return replace(self.replays, readings=readings, seeds=self.options.seeds("search", count))
+        return replace(self.replays, scenarios=scenarios, seeds=self.options.seeds("search", count))
 
     @cached_property
     def _busiest(self) -> Replays:
         sample = self._sample
-        found = segments_of(sample.readings[0], sample.segments)
+        found = segments_of(sample.scenarios[0], sample.segments)
         busiest = np.arange(len(found.sizes)) == np.argmax(found.sizes * found.stormy)
         if np.count_nonzero(found.sizes) == len(sample.seeds) == 1:
             return sample
         return replace(
             sample,
-            readings=[only(each, busiest, _CLIMB_BUDGET) for each in sample.readings],
+            scenarios=[only(each, busiest, _CLIMB_BUDGET) for each in sample.scenarios],
             seeds=sample.seeds[:1],
         )
 
@@ -200,18 +200,18 @@ class Tuner:
     def _barrable_share(self) -> float:
         causes = self.replays.cell.barred_causes
         return min(
-            float(each.weights @ each.barrable(causes)) / each.wake_ups for each in self._sample.readings
+            float(each.weights @ each.barrable(causes)) / each.wake_ups for each in self._sample.scenarios
         )
 
     @cached_property
     def _overloaded(self) -> bool:
         """Whether a long window never lets up. Deep barring would only push load past the replay's end."""
-        traffic = self.replays.readings[0]
+        traffic = self.replays.scenarios[0]
         span = int(traffic.ticks[-1] - traffic.ticks[0])
         return span > 4 * LEAD_IN * traffic.horizon and traffic.wake_ups > span * self.replays.cell.capacity
 
 
-def _leaders(tried: dict[Point, _Score]) -> tuple[Point, Point]:
+def _leaders(tried: dict[GridPoint, _Score]) -> tuple[GridPoint, GridPoint]:
     """The point that delivers most, and among its near ties the one with the least delay."""
     most = max(tried, key=lambda point: tried[point].delivered)
     near = (
@@ -224,7 +224,7 @@ def _coarse(axis: Sequence[object]) -> list[int]:
     return sorted({round(place) for place in np.linspace((len(axis) - 1) / 3, len(axis) - 1, _COARSE)})
 
 
-def _around(point: Point, axes: Sequence[Sequence[object]]) -> Iterator[Point]:
+def _around(point: GridPoint, axes: Sequence[Sequence[object]]) -> Iterator[GridPoint]:
     """A step along any axis, and the steps that trade backoff against barring, delays or T300."""
     if point.factor:  # Less barring may hold only with a much longer backoff.
         looser = point._replace(factor=point.factor - 1, barring_time=point.barring_time * (point.factor > 1))
@@ -233,6 +233,6 @@ def _around(point: Point, axes: Sequence[Sequence[object]]) -> Iterator[Point]:
         )
     for step in _STEPS:
         for sign in (1, -1):
-            other = Point(*(place + sign * by for place, by in zip(point, step, strict=True)))
+            other = GridPoint(*(place + sign * by for place, by in zip(point, step, strict=True)))
             if all(0 <= place < len(axis) for place, axis in zip(other, axes, strict=True)):
                 yield other if other.factor else other._replace(barring_time=0)

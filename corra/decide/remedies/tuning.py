@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from corra.decide.candidate import Candidate, Source
+from corra.decide.candidate import Candidate, Origin
 from corra.decide.harm import harm_of, harms
 from corra.decide.policy import POLICY
 from corra.decide.problem import Problem
 from corra.decide.remedies.delay_plans import Planner
-from corra.decide.remedies.tuner import Plans, Point, Tuner
+from corra.decide.remedies.tuner import GridPoint, Plans, Tuner
 from corra.decide.selection import clearly_better
-from corra.procedure.figures import Figures, Replays
+from corra.predict.figures import Figures, Replays
 from corra.support.kernels import Ints, Mask
 
 
@@ -22,7 +22,7 @@ def tunable(problem: Problem) -> frozenset[str]:
 
 
 def tuned(
-    problem: Problem, source: Source, plans: Plans, settings: Collection[str], assignment: Ints | None = None
+    problem: Problem, origin: Origin, plans: Plans, settings: Collection[str], assignment: Ints | None = None
 ) -> Candidate:
     """The best values of the ``settings``, together with the best of the ``plans`` of send delays.
 
@@ -31,9 +31,11 @@ def tuned(
     """
     replays, earlier = problem.replays, problem.replays.earlier
 
-    def search(wanted: Mask, start: Point | None = None, leeway: float = POLICY.search_leeway) -> Candidate:
+    def search(
+        wanted: Mask, start: GridPoint | None = None, leeway: float = POLICY.search_leeway
+    ) -> Candidate:
         scheme, point = tuner(problem, replays.whole, wanted, settings, leeway).tune(assignment, plans, start)
-        return Candidate(scheme, source, found_at=(plans, point))
+        return Candidate(scheme, origin, found_at=(plans, point))
 
     best = replace(search(earlier), held_out=replays.holds_out)
     latest = replays.latest(best.scheme)

@@ -1,1 +1,0 @@
-"""The one way from events to traffic: the readings of the demand that fit a cell's events."""
