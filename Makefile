@@ -6,15 +6,18 @@ KERNEL_TESTS := tests/estimate tests/formula tests/optimize tests/predict tests/
 COMPILE := $(BIN)/python -m compileall -q corra flows && \
   $(BIN)/corra optimize data/samples/mme.log --slot 1s --period 10ms --preambles 12 >/dev/null
 
-.PHONY: demo test lint wheel-check bench quality
+.PHONY: demo test test-slow lint wheel-check bench quality
 
 demo: .venv/.base
 	$(BIN)/corra demo
 
-# The kernels' tests run twice: compiled, and as plain Python, where every index is checked.
 test: .venv/.test .venv/.lwm2m
 	$(COMPILE)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+# The kernels' tests run a second time as plain Python, where every index is checked.
+test-slow: .venv/.test .venv/.lwm2m
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
 	NUMBA_DISABLE_JIT=1 $(BIN)/pytest --quiet --numprocesses 2 -m "not compiled" $(KERNEL_TESTS)
 
 lint: .venv/.test

@@ -108,6 +108,8 @@ def _of_one_period(arrivals: Arrivals, members: Ints, period_ns: int, first_ns: 
     rows, rounds = np.nonzero(missing)
     seen_ns = times_ns[came][:: int(counts.sum()) // _SAMPLE + 1]
     before_ns, after_ns = _silence_ns(start_ns - seen_ns, period_ns), _silence_ns(seen_ns - end_ns, period_ns)
+    if span_ns < period_ns:  # Devices whose turn the log missed are placed in the middle of that silence.
+        before_ns, after_ns = (min(each, (period_ns - span_ns) // 4) for each in (before_ns, after_ns))
     inside = chance_within(jitter_ns, usual_ns[rows, rounds], start_ns - before_ns, end_ns + after_ns)
     lost = np.bincount(rows, inside > 0.5, size)
     loss = float(lost.sum() / max(1, lost.sum() + arrived.sum()))

@@ -158,7 +158,7 @@ class Log:
         return traffic, Scheme(series.epoch.settings._replace(barring_factor=1.0))
 
     def ordinary(self, times_ns: Longs, devices: Ints, storm: LoggedStorm) -> Mask:
-        """Which of a storm's accesses are background traffic, such as those of devices that wake at any time."""
+        """Which of a storm's accesses are background traffic, as from devices that wake at any time."""
         chosen = self.background_devices[devices]
         rest = np.flatnonzero(~chosen)
         if (count := min(round(storm.background) - (len(chosen) - len(rest)), len(rest) // 2)) > 0:

@@ -124,3 +124,11 @@ def test_random_waits_of_nearly_a_period_lose_no_report(wait_s):
     waits = pd.to_timedelta(np.random.default_rng(0).random(len(sent)) * wait_s, "s")
     [cell] = counted(sent, sent.assign(timestamp=sent["timestamp"] + waits)).itertuples()
     assert (cell.due, cell.arrived) == (1600, 1600)
+
+
+@pytest.mark.parametrize("hours", [1, 5, 20])
+def test_a_log_shorter_than_the_period_has_only_its_own_reports_due(hours):
+    sent = reports(0, devices=2400, rounds=1, every_s=86_400, spread=1)
+    arrived = sent[sent["timestamp"] < START + pd.Timedelta(hours=hours)]
+    [cell] = counted(sent, arrived).itertuples()
+    assert (cell.due, cell.arrived, cell.verdict) == (len(arrived), len(arrived), "healthy")
