@@ -6,7 +6,7 @@ KERNEL_TESTS := tests/estimate tests/formula tests/optimize tests/predict tests/
 COMPILE := $(BIN)/python -m compileall -q corra flows && \
   $(BIN)/corra optimize data/samples/mme.log --slot 1s --period 10ms --preambles 12 >/dev/null
 
-.PHONY: demo test test-slow lint wheel-check bench quality
+.PHONY: demo test test-slow lint docs wheel-check bench quality
 
 demo: .venv/.base
 	$(BIN)/corra demo
@@ -25,6 +25,10 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site in build/site. Any warning fails it, such as a link that leads nowhere.
+docs: .venv/.docs
+	$(BIN)/mkdocs build
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/check-wheel
@@ -50,6 +54,6 @@ $(BIN)/pip:
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/.test .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.test .venv/.bench .venv/.docs: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(INSTALL) --editable ".[$*]"
 	touch $@ .venv/.base

@@ -2,10 +2,6 @@
 
 import re
 import shutil
-import subprocess
-import sys
-import tomllib
-from pathlib import Path
 
 import pytest
 
@@ -14,11 +10,8 @@ from corra.options.tuning import Options
 from corra.run.settings import Settings
 from tests.cells import saved, window
 from tests.conftest import ROOT
-from tests.processes import environment
+from tests.manual import BLOCK, FIRST_PAGES, PAGES, name_of, run_examples
 from tests.stores import run_stages
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.fixture(scope="module")
@@ -31,34 +24,29 @@ def start(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if page not in FIRST_PAGES], ids=name_of)
 def test_the_examples_run(page, start, prefect_api, tmp_path):
-    folder, env = shutil.copytree(start, tmp_path / "here"), environment(tmp_path, prefect_api)
-    env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"
-    runners = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
-    for language, code in BLOCK.findall(page.read_text()):
-        if language == "toml":
-            Settings.model_validate(tomllib.loads(code))
-        elif language in runners:
-            result = subprocess.run(
-                [*runners[language], code], cwd=folder, env=env, capture_output=True, text=True
-            )
-            assert result.returncode == 0, f"{code}\n{result.stderr}"
+    run_examples(page, shutil.copytree(start, tmp_path / "here"), prefect_api)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
+    """This takes the anchors as a git host makes them, and ``make docs`` as the site does."""
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            headings = re.findall(r"^#+ (.*)", BLOCK.sub("", target.read_text()), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert anchor in anchors, f"{path}#{anchor}"
 
 
 def test_every_command_option_and_setting_is_listed():
-    commands, operating = ((ROOT / f"docs/{name}.md").read_text() for name in ("commands", "operating"))
+    commands, settings = (
+        (ROOT / f"docs/reference/{name}.md").read_text() for name in ("commands", "settings")
+    )
     assert [name for name in COMMANDS if f"`{name.partition(':')[2]}" not in commands] == []
     flags = Options.model_fields.keys() - {"levels"}
     assert [name for name in flags if f"`--{name.replace('_', '-')}" not in commands] == []
-    assert [name for name in Settings.model_fields if not re.search(rf"`\[*{name}\b", operating)] == []
+    assert [name for name in Settings.model_fields if not re.search(rf"`\[*{name}\b", settings)] == []
