@@ -17,6 +17,8 @@ def print_diagnoses(cells: Sequence[Diagnosis]) -> None:
     """A few cells in full. A network as its totals, and a line for each cell that needs action."""
     if len(cells) <= _IN_FULL:
         print("\n\n".join(_in_full(each) for each in cells))
+        if any(each.remedies and not each.not_yet_observed for each in cells):
+            print("\nTo publish the remedy, give `corra run` the same files and options, and --store FOLDER.")
         return
     verdicts = Counter(each.verdict for each in cells)
     counts = (f"{verdicts[each]:,} {each}" for each in ("losing", "unknown", "healthy") if verdicts[each])

@@ -10,9 +10,9 @@ from corra.radio.legal import DEFAULT_BARRING_TIME, NO_BARRING
 from corra.report.wording import rough_sides, settings_text, untouched_text, with_settings_text
 from corra.store.configuration import Access, Changes, Configuration, Delivery, GroupDelivery
 from corra.store.status import CellStatus
-from corra.support.wording import gain_text, quantity, range_text, share_text
+from corra.support.wording import gain_text, quantity, range_text, sentence, share_text
 
-_IN_FULL, _LISTED_RANGES, _LISTED_DOUBTS = 3, 6, 3
+_IN_FULL, _LISTED_RANGES, _LISTED_DOUBTS = 3, 4, 3
 _UNTOUCHED = "Untouched is the cell with its own settings, and none of corra's."
 
 
@@ -39,10 +39,18 @@ def print_configuration(configuration: Configuration, status: CellStatus | None 
     if delivery and changes_cell and delivery.trial != "running":
         share = with_settings_text(delivery)
         rows.append(("Delivered", f"Predicted: {share} with these settings, within {delivery.deadline_text}"))
-    rows += [*_values_to_set(configuration), *_origin(configuration), ("Why", configuration.reason)]
+    rows += [*_values_to_set(configuration), *_origin(configuration), *_reasons(configuration)]
     print(labelled(rows))
     if delivery and delivery.trial != "running":  # The replay does not explain the loss that a test is for.
         _print_replays(delivery, changes_cell)
+
+
+def _reasons(configuration: Configuration) -> list[tuple[str, str]]:
+    """A sentence for each part of the reason, without the prediction, which has its own rows."""
+    delivery = configuration.evidence.delivery
+    parts = [each for each in configuration.reason.split("; ") if each]
+    parts = [each for each in parts if not (delivery and each.endswith(delivery.outcome_text))]
+    return [("" if place else "Notes", sentence(each)) for place, each in enumerate(parts)]
 
 
 def _untouched_text(delivery: Delivery) -> str:
@@ -51,9 +59,9 @@ def _untouched_text(delivery: Delivery) -> str:
         why = "an earlier release made this, with no verdict; from a log, its figures can be far too high"
     elif delivery.verdict == "healthy" and not why:
         why = "the times are taken as wake-ups; if they are when reports arrived, use --times served"
-    share = f"{untouched_text(delivery)} of the working devices' reports get through"
+    share = f"{untouched_text(delivery)} of the working devices' wake-ups get through"
     kind = "Measured" if delivery.untouched_measured else "Predicted"
-    return f"{kind}: {share}" + f". {why[:1].upper()}{why[1:]}." * bool(why)
+    return f"{kind}: {share}" + f". {sentence(why)}" * bool(why)
 
 
 def _origin(configuration: Configuration) -> list[tuple[str, str]]:
@@ -168,12 +176,19 @@ def _values_to_set(configuration: Configuration) -> list[tuple[str, str]]:
     if configuration.connection_timer:
         rows.append(("T300", configuration.connection_timer))
     if configuration.send_delays:
-        groups = Counter(configuration.send_delays.values())
-        ranges = [f"{groups[each]:,} wait {range_text(each)}" for each in sorted(groups)]
-        rows.append(
-            ("Send delays", ", ".join(ranges[:_LISTED_RANGES]) + ", …" * (len(ranges) > _LISTED_RANGES))
-        )
+        rows.append(("Send delays", _delays_text(Counter(configuration.send_delays.values()))))
     return rows
+
+
+def _delays_text(devices: Counter[tuple[int, int]]) -> str:
+    """Each range with its number of devices; or of many ranges, the most common and the longest."""
+    if len(devices) <= _LISTED_RANGES:
+        return ", ".join(
+            f"{range_text(each)} for {quantity(devices[each], 'device')}" for each in sorted(devices)
+        )
+    [(usual, count)], longest_ms = devices.most_common(1), max(most for _, most in devices)
+    others = f"other delays of up to {longest_ms / 1000:g} s for {devices.total() - count:,}"
+    return f"{range_text(usual)} for {quantity(count, 'device')}, and {others}"
 
 
 def _first_attempts(configuration: Configuration) -> list[tuple[str, str]]:

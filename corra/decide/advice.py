@@ -30,4 +30,4 @@ def deadline_advice(problem: Problem, best: Scheme) -> str:
         capped = options.max_delay and wait_ns > options.max_delay_ns
         return f"{remedy}, but --max-delay allows less" if capped else ""
     deadline_ns = next((each for each in ROUND_WAITS_NS if each >= needed_ns), needed_ns)
-    return f"the deadline is too short: {remedy}, and needs a deadline of {to_text(deadline_ns)}"
+    return f"the deadline is too short to be safe: {remedy}, and needs a deadline of {to_text(deadline_ns)}"

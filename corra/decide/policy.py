@@ -33,7 +33,7 @@ class Policy:
     known_load_margin: float = 1.15
     uncertain_load_margin: float = 2.0
     """Send delays should also hold at this many times the load. The larger margin is for a demand that
-    comes from a log, and for NB-IoT and LTE-M. Third-party simulators needed it (``docs/radios.md``)."""
+    comes from a log, and for NB-IoT and LTE-M. Third-party simulators needed it."""
 
     harder_lately: float = 0.005
     """The latest storms are tuned for on their own if they deliver this share less than the earlier ones."""

@@ -16,7 +16,7 @@ from corra.diagnosis.findings import Remedy
 from corra.publish.configuration import changed_settings
 from corra.publish.evidence import delivery_of
 from corra.support.durations import to_text
-from corra.support.wording import shares_text
+from corra.support.wording import sentence, shares_text
 
 
 def remedies_for(problem: Problem) -> tuple[list[Remedy], list[str]]:
@@ -34,7 +34,7 @@ def remedies_for(problem: Problem) -> tuple[list[Remedy], list[str]]:
     best, pool = choice.chosen, choice.pool
     assert best  # There is no version to keep.
     if best.origin is Origin.TRIAL:
-        return [_remedy(problem, best)], [_sentence(choice.reason), *assumed]
+        return [_remedy(problem, best)], [sentence(choice.reason), *assumed]
     plain = best_of(problem, [each for each in pool if not each.new_delays]) if best.new_delays else best
     found = [] if plain.scheme.settings == problem.cell.own else [_remedy(problem, plain)]
     if not found and best is plain and (problem.demand.doubts or not pool):
@@ -47,15 +47,11 @@ def remedies_for(problem: Problem) -> tuple[list[Remedy], list[str]]:
     )
     advice = deadline_advice(problem, best.scheme)
     if best is plain:
-        notes.append(_sentence(_harm_of_delays(problem, pool) or advice or _why_no_delays(problem)))
+        notes.append(sentence(_harm_of_delays(problem, pool) or advice or _why_no_delays(problem)))
     else:
         found.append(_remedy(problem, best))
-        notes += [*assumed, _sentence(advice)] if advice else assumed
+        notes += [*assumed, sentence(advice)] if advice else assumed
     return found, notes + _of_retries(problem)
-
-
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
 
 
 def _harm_of_delays(problem: Problem, pool: Sequence[Candidate]) -> str:

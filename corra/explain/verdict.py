@@ -7,7 +7,7 @@ from corra.count.timing import report_together
 from corra.explain.demand import IF_ARRIVALS, Demand, any_served
 from corra.predict.downlink import SAFE_LOAD
 from corra.predict.figures import ENOUGH, Figures
-from corra.support.wording import downlink_warning, quantity, share_text
+from corra.support.wording import downlink_warning, quantity, sentence, share_text
 
 
 class Health(NamedTuple):
@@ -35,7 +35,7 @@ def counted_reason(count: Count, why: str, version: int | None = None) -> str:
     """The count and its verdict's evidence, as two sentences."""
     arrived, due, under = count.totals[ARRIVED], len(count.due), f" under version {version}" * bool(version)
     tally = f"{arrived:,} of {due:,} reports arrived ({share_text(arrived / due)})"
-    return f"Measured{under}: {tally}. {why[0].upper()}{why[1:]}."
+    return f"Measured{under}: {tally}. {sentence(why)}"
 
 
 def _what_would_explain(count: Count) -> str:

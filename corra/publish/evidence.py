@@ -18,11 +18,10 @@ from corra.predict.replay import GAVE_UP, Scheme, replay
 from corra.store.configuration import Access, Delivery, GroupDelivery, Storm
 from corra.support.durations import SECOND_NS, to_datetime, to_text
 from corra.support.kernels import Longs
-from corra.support.wording import share_text
+from corra.support.wording import NOTABLE
 
 _STEPS_PER_STORM, _STEPS_BEFORE, _STEPS = 25, 4, 60
 _NEARLY_ALL = 0.97
-_NOTABLE_COST = 0.01
 
 
 def delivery_of(
@@ -51,7 +50,7 @@ def delivery_of(
         groups=by_group(problem.replays.whole, scheme) if tuned or problem.lists.fleet else {},
         interval=figures(scheme).scenarios[0].interval,
         held_out=candidate.held_out,
-        deadline=problem.options.deadline,
+        deadline=_usual_deadline(problem),
         tuned=tuned,
         estimated=problem.demand.log is not None,
         peak_served=peak_of(problem, served),
@@ -63,6 +62,13 @@ def delivery_of(
         else None,
         trial="running" if candidate.origin is Origin.TRIAL else "failed" if problem.trial_failed else None,
     )
+
+
+def _usual_deadline(problem: Problem) -> str:
+    """The deadline of most wake-ups. The register overrides the option."""
+    deadlines_ns = problem.roster.deadlines_ns[problem.replays.likeliest.devices]
+    usual_ns = int(np.quantile(deadlines_ns, 0.5, method="lower"))
+    return problem.options.deadline if usual_ns == problem.options.deadline_ns else to_text(usual_ns)
 
 
 def observed_health(problem: Problem) -> Health:
@@ -108,7 +114,7 @@ def by_group(replays: Replays, scheme: Scheme) -> dict[str, GroupDelivery]:
             "protected": bool(roster.protected[group]),
         }
         for group in np.unique(groups[traffic.weights > 0]).tolist()
-        if group in named or whole.of_group(group).wake_ups > _NOTABLE_COST * whole.wake_ups
+        if group in named or whole.of_group(group).wake_ups > NOTABLE * whole.wake_ups
     }
     untouched, result = Scheme(replays.cell.own), None
     for prefix, each in (("", scheme), ("untouched_", untouched)):
@@ -127,26 +133,12 @@ def by_group(replays: Replays, scheme: Scheme) -> dict[str, GroupDelivery]:
 
 def in_words(delivery: Delivery) -> str:
     """The delivered share, how far to trust it, and who pays for it."""
-    text = (
-        f"{delivery.delivered_text} of wake-ups are predicted to get through within {delivery.deadline_text}"
-    )
-    if delivery.tuned or abs(delivery.delivered - delivery.untouched_delivered) >= 0.001:
-        measured = " measured" * delivery.untouched_measured
-        text += f", against {delivery.untouched_text}{measured} in the untouched cell"
-    if delivery.tuned:
-        text += " (held out)" if delivery.held_out else " (not held out)"
-    for name, group in delivery.groups.items():
-        if len(delivery.groups) > 1 and group.untouched_delivered - group.delivered > _NOTABLE_COST:
-            before, after = share_text(group.untouched_delivered), share_text(group.delivered)
-            text += f"; the group {name!r} falls from {before} to {after}"
-    text += "".join(f"; {each}" for each in delivery.cautions)
+    parts = [delivery.outcome_text, *delivery.costs, *delivery.cautions]
     if delivery.estimated and not delivery.untouched_measured:
-        text += "; the demand is an estimate from a log of served accesses"
-    return (
-        f"{text}; whether the cell is healthy is unknown: {delivery.verdict_reason}"
-        if delivery.verdict == "unknown"
-        else text
-    )
+        parts.append("the demand is an estimate from a log of the accesses that got through")
+    if delivery.verdict == "unknown":
+        parts.append(f"whether the cell is healthy is unknown: {delivery.verdict_reason}")
+    return "; ".join(parts)
 
 
 def _access(figures: Figures) -> Access:

@@ -107,7 +107,7 @@ def _chosen(
 
 def _of_preambles(problem: Problem, proposal: Proposal, scheme: Scheme) -> str:
     if scheme.assignment is not None:
-        return f"fixed preambles, for first attempts: {proposal.reason}"
+        return f"the fixed preambles help first attempts: {proposal.reason}"
     if assignment_of(proposal.outcome, len(problem.roster)) is not None:
-        return "no fixed preambles: they deliver less in the replay"
-    return f"no fixed preambles, for first attempts: {proposal.reason}" * problem.allowed.preambles
+        return "there are no fixed preambles, since they deliver less in the replay"
+    return f"there are no fixed preambles: {proposal.reason}" * problem.allowed.preambles

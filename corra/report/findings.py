@@ -85,7 +85,7 @@ def _groups(groups: dict[str, GroupDelivery], **ranges: tuple[float, float] | No
     """
     ranked = sorted(groups.items(), key=lambda pair: -pair[1].share)
     rows: list[dict[str, Any]] = [
-        {"name": name, "loses": wording.loses(group)} | group.model_dump() for name, group in ranked
+        {"name": name, "loses": group.loses} | group.model_dump() for name, group in ranked
     ]
     for key, bounds in ranges.items():
         shares = [round(row[key], 3) for row in rows]

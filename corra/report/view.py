@@ -9,14 +9,13 @@ from corra.count.records import Reports, outages_across, total_of
 from corra.diagnosis.findings import Diagnosis, PowerCut, Remedy, StormFinding
 from corra.radio.legal import NO_BARRING
 from corra.report.wording import (
-    NOTABLE,
     delivered_text,
     groups_text,
     headroom_text,
     prediction_text,
     with_settings_text,
 )
-from corra.support.wording import quantity, share_text, shares_text
+from corra.support.wording import NOTABLE, quantity, share_text, shares_text
 
 _LISTED = 3
 """So many storms and outages get a line of their own."""
@@ -90,7 +89,7 @@ def findings_of(cell: Diagnosis) -> list[Line]:
     lines.append(("Headroom", "unknown" if room == "unknown" else f"Predicted: {room}, {_HEADROOM}"))
     for remedy in sorted(cell.remedies, key=lambda each: not each.stands_alone):
         lines.append(("Delays" if remedy.delayed_devices else "Settings", _remedy_text(remedy, cell)))
-    lines += [("", note) for note in cell.notes]
+    lines += [("" if place else "Notes", note) for place, note in enumerate(cell.notes)]
     return lines + ([("Power cut", power_cut_text(cell.power_cut))] if cell.power_cut else [])
 
 

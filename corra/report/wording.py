@@ -4,11 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from corra.count.records import Reports, VersionReports
 from corra.radio.legal import NO_BARRING
-from corra.store.configuration import Configuration, Delivery, GroupDelivery
-from corra.support.wording import is_narrow, quantity, range_text, share_text, shares_text
+from corra.store.configuration import Configuration, Delivery
+from corra.support.wording import NOTABLE, is_narrow, quantity, range_text, share_text, shares_text
 
-NOTABLE = 0.01
-"""A share, or a change of one, is worth a mention from one point. Less is within a replay's noise."""
 _MOST_HEADROOM = 64
 
 Estimate = tuple[tuple[float, float], str | None, float]
@@ -51,11 +49,6 @@ def rough_sides(delivery: Delivery) -> list[bool]:
     return [is_rough(bounds, verdict) for bounds, verdict, _ in _sides(delivery)]
 
 
-def loses(group: GroupDelivery) -> bool:
-    """Whether the settings make a group notably worse off."""
-    return group.untouched_delivered - group.delivered > NOTABLE
-
-
 def costs_of(delivery: Delivery) -> list[str]:
     """The groups that pay for the settings."""
     about = "about " * rough_sides(delivery)[1]
@@ -63,7 +56,7 @@ def costs_of(delivery: Delivery) -> list[str]:
         f"the group {name} falls from {share_text(group.untouched_delivered)} "
         f"to {about}{share_text(group.delivered)}"
         for name, group in delivery.groups.items()
-        if loses(group)
+        if group.loses
     ]
 
 

@@ -16,7 +16,7 @@ from corra.support.durations import Duration, Wait, to_ns
 from corra.support.files import read_small_file, write_atomically
 from corra.support.limits import MAX_PREAMBLES
 from corra.support.validation import Record, validated
-from corra.support.wording import downlink_warning, shares_text
+from corra.support.wording import NOTABLE, downlink_warning, share_text, shares_text
 
 FORMAT_VERSION = 1
 LONGEST_DELAY_MS = 86_400_000
@@ -102,6 +102,11 @@ class GroupDelivery(Record):
     untouched_delay_p95_s: float | None
     untouched_preambles_per_access: float
 
+    @property
+    def loses(self) -> bool:
+        """Whether the settings make it notably worse off."""
+        return self.untouched_delivered - self.delivered > NOTABLE
+
 
 class Delivery(Access):
     """How the configuration fares in a replay of the whole procedure, beside the untouched cell.
@@ -161,6 +166,25 @@ class Delivery(Access):
         elif self.margin and self.margin[0] < 1:
             found.append("the delays leave no margin for more load")
         return found
+
+    @property
+    def costs(self) -> list[str]:
+        """The groups that pay for the settings."""
+        return [
+            f"the group {name!r} falls from {share_text(each.untouched_delivered)} "
+            f"to {share_text(each.delivered)}"
+            for name, each in self.groups.items()
+            if each.loses and len(self.groups) > 1
+        ]
+
+    @property
+    def outcome_text(self) -> str:
+        """The prediction in words, beside the untouched cell if that differs."""
+        text = f"{self.delivered_text} of wake-ups are predicted to get through within {self.deadline_text}"
+        if self.tuned or abs(self.delivered - self.untouched_delivered) >= 0.001:
+            measured = " measured" * self.untouched_measured
+            text += f", against {self.untouched_text}{measured} in the untouched cell"
+        return text + (" (held out)" if self.held_out else " (not held out)") * self.tuned
 
     @property
     def deadline_text(self) -> str:

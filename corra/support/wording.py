@@ -1,5 +1,8 @@
 """Numbers in messages."""
 
+NOTABLE = 0.01
+"""A share, or a change of one, is worth a mention from one point. Less is within a replay's noise."""
+
 
 def quantity(count: int, noun: str) -> str:
     """A count with its noun: "1 device", "2,000 devices", "0 accesses"."""
@@ -44,3 +47,8 @@ def range_text(delay_ms: tuple[int, int]) -> str:
 def about_cell(cell_id: str, problem: str) -> str:
     """A problem with the name of its cell, unless it names that already."""
     return problem if repr(cell_id) in problem else f"cell {cell_id!r}: {problem}"
+
+
+def sentence(text: str) -> str:
+    """A clause as a sentence of its own."""
+    return f"{text[:1].upper()}{text[1:]}."
