@@ -30,56 +30,62 @@ class Choice:
     """All that was proposed; empty if the cell needed no remedy."""
 
 
-def decide(problem: Problem, paper: Proposal | None = None) -> Choice:
+def decide(problem: Problem, proposal: Proposal | None = None) -> Choice:
     """Propose candidates, drop the harmful ones, take the cheapest of the nearly best, and switch if it pays.
 
-    ``paper`` is what the paper's gate proposes for the fixed preambles.
+    ``proposal`` holds the fixed preambles of Algorithm 1 or 2, if they passed the gate's held-out test.
     """
-    pool = baselines(problem, paper)
+    paper, *_ = pool = baselines(problem, proposal)
     if reason := reason_to_stay(problem):
-        return _keep(problem, pool[0], reason)
-    needed = _needs_remedy(problem, pool[0])
-    for propose in REMEDIES if needed else ():
-        pool += propose(problem, tuple(pool))
-    best = best_of(problem, pool)
-    best = experiment(problem, best) or refined(problem, best)
+        return _keep_settings(problem, paper, reason)
+    if needed := _needs_remedy(problem, paper):
+        for propose in REMEDIES:
+            pool += propose(problem, tuple(pool))
+    best = refined(problem, best_of(problem, pool))
+    best = experiment(problem, best) or best  # A harmless test may replace a winner that changes nothing.
     switch = worth_switching(problem, best, needed)
     if not switch.publish:
-        return _keep(problem, best, switch.reason)
+        return _keep_settings(problem, best, switch.reason)
     return Choice(best, switch.reason, pool if needed else ())
 
 
 def best_of(problem: Problem, pool: Sequence[Candidate]) -> Candidate:
     """The cheapest of the nearly best among the harmless candidates, or else the untouched cell."""
     harmless = [each for each in pool if not harms(problem, each)]
-    if len(harmless) < 2:
-        return next(iter(harmless), Candidate(problem.untouched, Origin.UNTOUCHED))
-    return cheapest(problem, nearly_best(problem, harmless))
+    if not harmless:
+        return Candidate(problem.untouched, Origin.UNTOUCHED)
+    return harmless[0] if len(harmless) == 1 else cheapest(problem, nearly_best(problem, harmless))
 
 
 def _needs_remedy(problem: Problem, paper: Candidate) -> bool:
-    """A count of the untouched cell answers that. Otherwise a replay of the cell without a remedy does."""
-    if problem.count and not problem.tuned:
+    """Whether the cell loses too much without a remedy.
+
+    If the cell was counted without one, the count says so. Otherwise a replay without one must tell.
+    """
+    if problem.count and not problem.has_remedy:
         return problem.count.congested
     plain = Candidate(paper.scheme._replace(delays_ms=None), Origin.PAPER)
-    return problem.allowed.beyond_target or not meets_target(problem, plain.scheme) or harms(problem, plain)
+    falls_short = not meets_target(problem, plain.scheme) or harms(problem, plain)
+    return falls_short or problem.allowed.tune_even_at_target
 
 
-def _keep(problem: Problem, best: Candidate, reason: str) -> Choice:
+def _keep_settings(problem: Problem, best: Candidate, reason: str) -> Choice:
     """Keep the current settings and delays. Two things still make a new version.
 
     Fixed preambles follow their own gate, unless they were fitted to delays. And a version records the
     cell's description, by which later logs are explained.
     """
-    current, whole = problem.current, problem.replays.whole
+    current, figures_of = problem.current, problem.replays.whole
     assert current and current.scheme
     old = current.scheme
     new = Candidate(old._replace(assignment=best.scheme.assignment), Origin.CURRENT)
-    reassigned = old.delays_ms is None and not best.new_delays and not same_scheme(new.scheme, old)
-    if reassigned and not harms(problem, new) and not delivers_more(whole(old), whole(new.scheme)):
+    other_preambles = old.delays_ms is None and not best.new_delays and not same_scheme(new.scheme, old)
+    if other_preambles and not (
+        harms(problem, new) or delivers_more(figures_of(old), figures_of(new.scheme))
+    ):
         return Choice(new, reason)
-    if (problem.tuned or problem.demand.log) and current.version.described != problem.options.description:
-        return Choice(
-            Candidate(old, Origin.CURRENT), "the settings stay, but the cell's description has changed"
-        )
+    redescribed = current.version.described != problem.options.description
+    if redescribed and (problem.has_remedy or problem.demand.log):
+        reason = "the settings stay, but the cell's description has changed"
+        return Choice(Candidate(old, Origin.CURRENT), reason)
     return Choice(None, reason)

@@ -71,7 +71,7 @@ def inputs_of(
     problem = problem_of(data, activity, options.cell, options, lists, history)
     study = replace(study, replayed=True, from_log=problem.demand.log is not None)
     allowed = problem.allowed._replace(
-        preambles=not options.barring_only, beyond_target=options.objective == "delivery"
+        preambles=not options.barring_only, tune_even_at_target=options.objective == "delivery"
     )
     problem = replace(problem, allowed=allowed)
     if not history:

@@ -32,7 +32,7 @@ class Allowed(NamedTuple):
     """Which of the roster's devices can take a send delay."""
     preambles: bool = False
     """Whether devices may get fixed preambles."""
-    beyond_target: bool = False
+    tune_even_at_target: bool = False
     """Whether the cell's settings are tuned even if it meets the target without."""
 
 
@@ -124,7 +124,7 @@ class Problem:
         return self.demand.unseen[0] >= POLICY.most_unseen_times
 
     @property
-    def tuned(self) -> bool:
+    def has_remedy(self) -> bool:
         """Whether a remedy is on air, other than a test of send delays that has failed."""
         return self.current is not None and self.current.version.tuned and not self.trial_failed
 

@@ -27,9 +27,9 @@ def reason_to_stay(problem: Problem) -> str:
         return ""
     if current.same_events and current.version.provenance.demand_digest == problem.digest:
         return NONE_BETTER  # Only luck could give another result.
-    if count and problem.tuned and not count.congested:
+    if count and problem.has_remedy and not count.congested:
         return "the count shows no congestion, so the settings stay"
-    if count and problem.tuned and current.observed and problem.demand.observed[-1].uptake < 1:
+    if count and problem.has_remedy and current.observed and problem.demand.observed[-1].uptake < 1:
         return "the send delays stay, since many devices have yet to take them"
     return ""
 
@@ -49,7 +49,7 @@ def worth_switching(problem: Problem, best: Candidate, needs_remedy: bool) -> Sw
     if current_harms(problem):
         return Switch(True, "the current version is clearly below the untouched cell")
     new, old = best.scheme, current.scheme
-    if not needs_remedy and not problem.tuned:  # The paper's gate has decided.
+    if not needs_remedy and not problem.has_remedy:  # The paper's gate has decided.
         return Switch(bool(best.proposal and best.proposal.solution) or old.settings.bars > new.settings.bars)
     if _may_well_suffice(problem, new, old):
         return Switch(False, "nothing in the log shows that the current settings fall short")

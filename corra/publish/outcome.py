@@ -91,7 +91,7 @@ def _chosen(
 ) -> Configuration:
     scheme, proposal = chosen.scheme, chosen.proposal or paper
     if chosen.origin is Origin.CURRENT:
-        tuned = problem.tuned
+        tuned = problem.has_remedy
     else:
         tuned = chosen.origin is not Origin.PAPER or scheme.delays_ms is not None
     delivery = delivery_of(problem, chosen, tuned, choice.pool)

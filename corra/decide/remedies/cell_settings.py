@@ -37,7 +37,7 @@ def cell_settings(problem: Problem, pool: Sequence[Candidate]) -> Iterator[Candi
     ):
         best = search(settings)
     barred = best.scheme.settings.barring_factor < problem.cell.own.barring_factor
-    if barred and not problem.allowed.beyond_target and meets_target(problem, best.scheme):
+    if barred and not problem.allowed.tune_even_at_target and meets_target(problem, best.scheme):
         unbarred = search(settings - {"barring"}, best.scheme.assignment)
         if meets_target(problem, unbarred.scheme) and not harms(problem, unbarred):
             best, barred = unbarred, False

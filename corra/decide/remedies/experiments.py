@@ -28,7 +28,7 @@ def _trial_delays(problem: Problem, count: Count, best: Candidate) -> Candidate 
 
     Another utility's meters may wake on the same clock, and no log of ours shows them.
     """
-    if count.verdict != "unknown" or not report_together(count) or problem.tuned or problem.trial_failed:
+    if count.verdict != "unknown" or not report_together(count) or problem.has_remedy or problem.trial_failed:
         return None
     roster, cell, step_ns = problem.roster, problem.cell, to_ns(problem.options.delay_step)
     room_ns = np.minimum(roster.deadlines_ns - cell.longest_access_ns(cell.own), roster.every_ns // 2)
