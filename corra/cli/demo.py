@@ -1,8 +1,7 @@
 """``corra demo``: a choked cell's log, its remedy by the Prefect flow, and what the next log measures."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from corra.cli.output import labelled, progress, wrapped
 from corra.cli.report import report
@@ -12,14 +11,12 @@ from corra.report.wording import settings_text, with_settings_text
 from corra.store.configuration import Configuration
 from corra.store.status import CellStatus
 from corra.store.versions import Store
-from corra.support.durations import SECOND_NS
 from corra.support.files import replacing
 from corra.support.wording import gain_text, share_text
 
 if TYPE_CHECKING:
     from corra.evaluate.utility import UtilityCell
 
-_METERED, _METERS, _ALARMS = "riverside", 800, 100
 _FACTORY, _SENSORS, _GROUP_SIZE, _ACTIVITY, _SLOTS, _PREAMBLES = "factory", 60, 10, 0.05, 5000, 15
 
 
@@ -31,28 +28,30 @@ def demo(*, out: Path = Path("corra-demo")) -> None:
     out
         The folder for the logs, the store and the report.
     """
+    from corra.evaluate.utility import RIVERSIDE as cell
+
     store = Store(out / "store", create=True)
-    if set(store.cells()) - {_METERED, _FACTORY}:
+    if set(store.cells()) - {cell.cell_id, _FACTORY}:
         raise InputError(f"{store.path}: has cells that this demo does not make; remove it, or use --out")
     setting = (
-        f"{_METERED.title()} is a generated NB-IoT cell. Its {_METERS} meters all report on the quarter "
-        f"hour, and it has {_ALARMS} alarms that must not wait. corra gets a register of these devices, and "
-        "an hour's log of the reports that arrived. The first demo takes about a minute, because it "
-        "compiles code and sets up Prefect."
+        f"{cell.cell_id.title()} is a generated NB-IoT cell. Its {cell.meters} meters all report on "
+        f"the quarter hour, and it has {cell.alarms} alarms that must not wait. corra gets a register "
+        "of these devices, and an hour's log of the reports that arrived. The first demo takes about a "
+        "minute, because it compiles code and sets up Prefect."
     )
     print(wrapped(setting), flush=True)
     with progress("Generating"):
-        cell = _generate(out)
+        _generate(cell, out)
         sources = [_log_an_hour(cell, out, None), out / f"{_FACTORY}.parquet"]
     before = _run(store, sources, cell, out)
-    remedy = store.load(_METERED, 1)
+    remedy = store.load(cell.cell_id, 1)
     _tell_of_the_first_hour(before, remedy)
     _tell_of_the_next_hour(_run(store, [_log_an_hour(cell, out, remedy)], cell, out))
     _tell_of_first_attempts(store.load(_FACTORY, 1))
     print()
     report(store=store.path, out=out / "report.html")
     print("Open it in a browser. To get the meters' send delays as a table, run:")
-    print(f"  corra export --store {store.path} --cell {_METERED} --format csv")
+    print(f"  corra export --store {store.path} --cell {cell.cell_id} --format csv")
 
 
 def _tell_of_the_first_hour(status: CellStatus, remedy: Configuration) -> None:
@@ -102,45 +101,37 @@ def _step(title: str, *rows: tuple[str, str]) -> None:
     print(f"\n{wrapped(title)}\n{labelled(rows)}", flush=True)
 
 
-def _generate(out: Path) -> "UtilityCell":
+def _generate(cell: "UtilityCell", out: Path) -> None:
     """Write the factory's trace and the metered cell's register."""
     import pyarrow as pa
-    import pyarrow.csv
     import pyarrow.parquet as pq
 
+    from corra.cli.sample import write_csv
     from corra.evaluate import models
-    from corra.evaluate.utility import UtilityCell
 
     trace = models.groups(_SENSORS, _GROUP_SIZE, _ACTIVITY, _SLOTS, grouping=1)
     with replacing(out / f"{_FACTORY}.parquet") as partial:
         pq.write_table(trace.append_column("cell_id", pa.repeat(_FACTORY, len(trace))), partial)
-    cell = UtilityCell(_METERED, "nb-iot", _METERS, _ALARMS, 2.0, "10min", (0.85, 0.12, 0.03), awake=1.0)
-    with replacing(out / "register.csv") as partial:
-        pyarrow.csv.write_csv(cell.fleet(), partial)
-    return cell
-
-
-def _options(cell: "UtilityCell", out: Path) -> dict[str, Any]:
-    return {"radio": cell.radio, "fleet": str(out / "register.csv")}
+    write_csv(out / "register.csv", cell.fleet())
 
 
 def _log_an_hour(cell: "UtilityCell", out: Path, on_air: Configuration | None) -> Path:
-    """Simulate the first hour, or with a version on air the second, and write its log in whole seconds."""
-    from corra.api.judging import logged, prepared
+    """Write the log of the first hour, or with a version on air that of the second."""
+    from corra.cli.sample import head_end_log
     from corra.evaluate.cell_log import write_log
 
     hour = int(on_air is not None)
-    setup = prepared(on_air or {}, cell.wake_ups(hour), None, _options(cell, out))
-    log, path = logged(setup, untouched=False, preambles=False), out / f"{_METERED}-hour-{hour + 1}.parquet"
-    write_log(path, replace(log, times_ns=log.times_ns // SECOND_NS * SECOND_NS))
+    path = out / f"{cell.cell_id}-hour-{hour + 1}.parquet"
+    write_log(path, head_end_log(cell, hour, on_air))
     return path
 
 
 def _run(store: Store, sources: list[Path], cell: "UtilityCell", out: Path) -> CellStatus:
     """Run the flow, and give the metered cell's status. Its meters cannot take a fixed preamble."""
-    cells = {_METERED: _options(cell, out) | {"barring_only": True}, _FACTORY: {"preambles": _PREAMBLES}}
+    metered = {"fleet": str(out / "register.csv"), "barring_only": True}
+    cells = {cell.cell_id: metered, _FACTORY: {"preambles": _PREAMBLES}}
     result = run_once(None, {"sources": list(map(str, sources)), "store": str(store.path), "cells": cells})
     if not result.status.ok:
         print_report(result, store)
         raise CorraError("the demo's run failed")
-    return next(each for each in result.status.cells if each.cell_id == _METERED)
+    return next(each for each in result.status.cells if each.cell_id == cell.cell_id)

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -168,7 +168,7 @@ def simulate(
 
 
 def generate(
-    model: ModelName,
+    model: Literal[ModelName, "utility"],
     /,
     *,
     out: Path,
@@ -176,15 +176,15 @@ def generate(
     seed: int = 0,
     size: ModelFlags = _NO_MODEL_OPTIONS,
 ) -> None:
-    """Write a sample trace from an activity model.
+    """Write a sample trace from an activity model, or the log and register of a sample utility.
 
     Parameters
     ----------
     model
         The paper's groups, spatial events, independent devices, TR 37.868's uniform or beta arrivals,
-        or a town of meters, lamps, alarms and trackers.
+        or a town of meters, lamps, alarms and trackers. Or utility, the four cells of the tutorial.
     out
-        The Parquet file to write.
+        The Parquet file to write; for utility, the folder.
     slot
         Length of the model's slots.
     seed
@@ -194,11 +194,24 @@ def generate(
 
     from corra.evaluate import models
 
+    if model == "utility":
+        if size.model_fields_set or seed or slot != NO_OPTIONS.slot:
+            raise InputError("the utility sample is always the same; give only --out")
+        return _write_utility(out)
     checked = validated(Options, {"slot": slot, "seed": seed})
     trace = models.generate(model, size, checked.slot, checked.seed)
     with replacing(out) as partial:
         pq.write_table(trace, partial)
     print(f"Wrote {quantity(trace.num_rows, 'event')} to {out}")
+
+
+def _write_utility(folder: Path) -> None:
+    with progress("Generating"):
+        from corra.cli.sample import write_sample
+
+        written = write_sample(folder)
+    for path, content in written.items():
+        print(f"Wrote {path}: {content}")
 
 
 def _load(path: Path, cell: str | None) -> Configuration:

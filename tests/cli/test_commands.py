@@ -109,6 +109,20 @@ def test_each_model_can_be_written_and_simulated(cli, folder, tmp_path, model):
     assert json.loads(result.out)["success_rate"] > 0.5
 
 
+def test_the_sample_utility_has_one_congested_cell_and_some_dead_meters(cli, tmp_path):
+    assert "give only --out" in cli("generate", "utility", "--devices", 30, "--out", tmp_path).err
+    assert cli("generate", "utility", "--out", tmp_path).status == 0
+    given = tmp_path / "log.csv", "--times", "served", "--fleet", tmp_path / "register.csv"
+    found = json.loads(cli("diagnose", *given, "--json").out)
+    assert {each["cell_id"]: (each["verdict"], each["reports"]["missing"]["silent"]) for each in found} == {
+        "riverside": ("losing", 0),
+        "hillside": ("healthy", 9 * 4),
+        "harbour": ("healthy", 4 * 4),
+        "station": ("healthy", 0),
+    }
+    assert not any(each["reports"]["outages"] for each in found)
+
+
 @pytest.mark.parametrize("command", ["optimize", "run"])
 @pytest.mark.parametrize(
     ("file", "flags", "message"),
