@@ -96,6 +96,6 @@ def recognise(text: Text, options: ReadOptions) -> TextFormat:
     advice = "a table needs a header with a time and a device column, and another log needs --log-pattern"
     if looks_like_a_log(text.head):
         cause = "looks like a log, but not of a program that corra knows"
-        advice = "docs/logs.md lists those; for any other, describe its access lines with --log-pattern"
+        advice = "describe its access lines with --log-pattern; docs/reference/log-formats.md shows how"
     kind = Fault if text.file.has_data_suffix else Unrecognised
     raise kind(text.file.name, cause, advice)

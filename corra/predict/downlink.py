@@ -2,7 +2,8 @@
 
 All coverage levels share one downlink. While it sends to a distant device, the responses to other devices
 miss their window. The load is the subframes that the reports need each second, divided by those that are
-free. The constants come from runs of the LENA-NB simulator with reports of 150 bytes; see ``docs/radios.md``.
+free. The constants come from runs of the LENA-NB simulator with reports of 150 bytes; see
+``docs/reference/radios.md``.
 """
 
 import numpy as np

@@ -14,7 +14,7 @@ SAFE_LOAD = 0.25
 """Up to this load on an NB-IoT cell's downlink, every known run delivered what random access alone allows."""
 
 REPETITIONS = (2, 16, 128)
-"""Of a control message in each level of the default NB-IoT cell. ``docs/radios.md`` gives the reasons."""
+"""Of a control message in each level of the default NB-IoT cell. See ``docs/reference/radios.md``."""
 
 
 class Level(NamedTuple):

@@ -1,4 +1,4 @@
-"""What each radio is taken to be, as values of the options. ``docs/radios.md`` says where each comes from."""
+"""What each radio is taken to be, as values of the options. ``docs/reference/radios.md`` has the sources."""
 
 from pathlib import Path
 from typing import Any

@@ -9,7 +9,7 @@ from corra.errors import StoreError
 from corra.support.files import describe_os_error, sha256, write_atomically
 from corra.support.validation import Record, explain
 
-_REMEDY = "restore it from a backup, or see the remedies in docs/store.md"
+_REMEDY = "restore it from a backup, or see the remedies in docs/reference/store.md"
 
 Stored = TypeVar("Stored", bound=Record)
 

@@ -144,7 +144,10 @@ class _Tshark:
     def _run(self, wanted: str) -> Generator[list[Layer], None, str]:
         program = shutil.which("tshark")
         if program is None:
-            advice = "install it (Debian and Ubuntu: apt install tshark), or export as docs/logs.md shows"
+            advice = (
+                "install it (Debian and Ubuntu: apt install tshark), "
+                "or export as docs/reference/log-formats.md shows"
+            )
             raise Fault(self._name, "is a packet capture, and reading it takes Wireshark's tshark", advice)
         command = [program, "-n", "-r", "-", "-T", "pdml", "-Y", wanted]
         command += [part for setting in _SETTINGS for part in ("-o", setting)]

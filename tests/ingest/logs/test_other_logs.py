@@ -20,7 +20,7 @@ START_US = 1709287200_000000
 def export(tmp_path, request):
     """Run the manual's tshark command on frames, and read what it writes."""
     program("tshark")
-    manual = (request.config.rootpath / "docs" / "logs.md").read_text()
+    manual = (request.config.rootpath / "docs/reference/log-formats.md").read_text()
     command = re.search(r"^\$ (tshark -r .*?> accesses\.tsv)$", manual, re.DOTALL | re.MULTILINE)[1]
 
     def run(frames):
