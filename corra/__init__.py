@@ -1,4 +1,4 @@
-"""Preamble assignment and access barring for devices that wake together.
+"""Diagnose and tune cellular random access for fleets of devices that wake together.
 
 The names in ``__all__`` are the public API; the modules behind them may change. They are imported on first
 use, so that the command line starts quickly, and none of them imports Prefect.

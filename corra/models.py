@@ -1,4 +1,4 @@
-"""Generated traces whose structure is known. Each is an Arrow table of ``timestamp`` and ``device_id``."""
+"""Functions that generate traces with a known structure, for experiments and tests."""
 
 from corra.evaluate.models import beta_arrivals, groups, independent, spatial, town, uniform_arrivals
 

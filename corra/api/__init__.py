@@ -1,1 +1,1 @@
-"""The functions behind the public names of :mod:`corra`."""
+"""The functions behind the public names of ``corra``."""

@@ -42,14 +42,28 @@ def configure(
     assignable: Assignable = None,
     **options: Any,
 ) -> Configuration:
-    """Find the configuration for one cell.
+    """Choose the settings, fixed preambles and send delays for one cell.
 
-    ``data`` is a path or a list of paths, a DataFrame, an Arrow table, a 0/1 matrix of slots × devices, a
-    :class:`JointDistribution` or :class:`PairwiseMoments`. ``options`` are the command line's, as in
-    ``slot="5s", preambles=8``. ``assignable`` and ``delayable`` are collections of ids, or files of them.
+    Parameters
+    ----------
+    data
+        The cell's events, as a path, a list of paths, a DataFrame or an Arrow table. It can also be a 0/1
+        matrix of slots × devices, a ``JointDistribution`` or ``PairwiseMoments``.
+    cell
+        The id of the cell, if the data holds several.
+    current
+        The configuration that is on air. The search starts from it. Logged accesses that are later than
+        its window are taken to have happened under it.
+    assignable
+        The devices that can take a fixed preamble, as a collection of ids or a file. By default all can.
+    **options
+        The options of ``corra optimize``, as in ``slot="5s", preambles=8``. ``delayable`` takes the same
+        forms as ``assignable``, or ``"all"``.
 
-    With ``current``, the search starts from it, and returns it unless a new one is clearly better. Served
-    accesses that are later than its window are taken to have come under it.
+    Returns
+    -------
+    Configuration
+        The new configuration, or ``current`` if no new one is clearly better.
     """
     on_air = None if current is None else checked(current)
     if isinstance(data, PairwiseMoments):
@@ -71,7 +85,22 @@ def configure(
 
 
 def configure_cells(data: Data, *, assignable: Assignable = None, **options: Any) -> list[Configuration]:
-    """Find a configuration for each cell in the data, on all cores. The arguments are :func:`configure`'s."""
+    """Choose a configuration for each cell in the data, using all cores.
+
+    Parameters
+    ----------
+    data
+        As for ``configure``.
+    assignable
+        As for ``configure``.
+    **options
+        As for ``configure``.
+
+    Returns
+    -------
+    list of Configuration
+        One for each cell. A cell that fails is left out with a warning. If all fail, the error is raised.
+    """
     if isinstance(data, JointDistribution | PairwiseMoments):
         return [configure(data, assignable=assignable, **options)]
     settings, read, lists = prepare(data, assignable, options)

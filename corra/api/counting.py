@@ -20,13 +20,13 @@ def count_reports(
     Parameters
     ----------
     data
-        A log as :func:`configure` takes it, or a store's folder.
+        A log as ``diagnose`` takes it, or a store's folder.
     by
         Whether the result has a row for each cell, for each version of each cell, or for each device.
     cell
         Count only this cell.
     **options
-        The options of ``corra diagnose``. The count needs a ``fleet`` table with the column ``every``.
+        The options of ``corra diagnose``. The count needs a register (``fleet``) with the column ``every``.
 
     Returns
     -------

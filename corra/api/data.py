@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 Data = Any
 """A path or a list of paths, a DataFrame, an Arrow table, a 0/1 matrix of slots × devices, or a
-:class:`JointDistribution`."""
+``JointDistribution``."""
 
 _UNASSIGNED = "none of the assigned devices is in the data, so all pick uniformly"
 
@@ -98,7 +98,7 @@ def one_cell(data: Data, read: ReadOptions, slot_ns: int, cell: str | None) -> A
 def chosen_cell(
     data: Data, read: ReadOptions, slot_ns: int, cell: str | None, first_slot: int = 0
 ) -> Events | Activity:
-    """The named cell, or the only one, as :func:`cells_of` gives it."""
+    """The named cell, or the only one, as ``cells_of`` gives it."""
     by_id = {each.cell_id: each for each in cells_of(data, read, slot_ns, first_slot)}
     if list(by_id) == [DEFAULT_CELL]:  # Data that names no cell stands for any.
         cell = None

@@ -32,16 +32,28 @@ from corra.support.validation import validated
 
 
 def diagnose(data: Data, *, cell: str | None = None, **options: Any) -> list[dict[str, Any]]:
-    """Say which cells fail, when, because of whom, what would help, and how much more they can take.
+    """Find out which cells lose reports, why, what would help, and how much more load they can take.
 
-    ``data`` is a trace, as :func:`configure` takes it, or a store's folder. ``options`` are those of
-    ``corra diagnose``. The result is what its ``--json`` prints: an object for each cell, the worst first.
+    Parameters
+    ----------
+    data
+        A log with times, as a path, a list of paths, a DataFrame or an Arrow table. It can also be a
+        store's folder.
+    cell
+        Diagnose only this cell.
+    **options
+        The options of ``corra diagnose``, as in ``fleet=register, radio="nb-iot"``.
+
+    Returns
+    -------
+    list of dict
+        What ``corra diagnose --json`` prints: one diagnosis for each cell, the worst first.
     """
     return [each.model_dump(mode="json") for each in diagnoses_of(data, cell, options)]
 
 
 def diagnoses_of(data: Data, cell: str | None, options: dict[str, Any]) -> list[Diagnosis]:
-    """The same as records. A cell that fails gets a notice."""
+    """Do the work of ``diagnose``, and return records. A cell that fails gets a notice."""
     survey, found = surveyed(data, cell, options)
     survey.warn_of_failures()
     return found

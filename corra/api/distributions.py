@@ -17,10 +17,16 @@ _TOLERANCE = 1e-6
 
 
 class JointDistribution:
-    """The full distribution p_x of activity patterns.
+    """The paper's p_x: the probability of each pattern, or set of devices that are active in one slot.
 
-    ``patterns`` is a 0/1 matrix with a column per device, and ``probabilities`` has one entry per row, adding
-    up to 1. ``device_ids`` names the columns; by default they are "0", "1", ….
+    Parameters
+    ----------
+    patterns
+        A 0/1 matrix with a row for each pattern and a column for each device.
+    probabilities
+        The probability of each row. They must add up to 1.
+    device_ids
+        The ids of the columns. By default they are "0", "1", ….
     """
 
     def __init__(
@@ -38,7 +44,20 @@ class JointDistribution:
     def from_dense(
         cls, probabilities: ArrayLike, device_ids: Iterable[object] | None = None
     ) -> "JointDistribution":
-        """From all 2^K probabilities, where bit k of the index says whether device k is active."""
+        """Make a distribution from the probabilities of all 2^K patterns, for up to 20 devices.
+
+        Parameters
+        ----------
+        probabilities
+            2^K numbers that add up to 1. Bit k of the index says whether device k is active.
+        device_ids
+            The ids of the K devices. By default they are "0", "1", ….
+
+        Returns
+        -------
+        JointDistribution
+            The patterns whose probability is above 0.
+        """
         dense = numbers(probabilities, "probabilities")
         devices = dense.size.bit_length() - 1
         if not 1 <= devices <= DENSE_DEVICES or dense.shape != (1 << devices,):
@@ -63,12 +82,18 @@ class JointDistribution:
 
     @property
     def probabilities(self) -> Floats:
-        """The probability of each row of :attr:`patterns`."""
+        """The probability of each row of ``patterns``."""
         busy = self._patterns.counts / self._patterns.slots
         return np.append(max(0.0, 1 - busy.sum()), busy)
 
     def dense(self) -> Floats:
-        """All 2^K probabilities, indexed as in :meth:`from_dense`, for up to 20 devices."""
+        """List the probabilities of all patterns, for up to 20 devices.
+
+        Returns
+        -------
+        numpy.ndarray
+            2^K probabilities, indexed as in ``from_dense``.
+        """
         devices = len(self.device_ids)
         check_limit(devices, DENSE_DEVICES, "devices", "a dense view", "use patterns and probabilities")
         return np.bincount(
@@ -76,7 +101,13 @@ class JointDistribution:
         ).astype(float)
 
     def moments(self) -> "PairwiseMoments":
-        """The pairwise moments of this distribution."""
+        """Compute the pairwise moments of this distribution.
+
+        Returns
+        -------
+        PairwiseMoments
+            The moments, with the same device ids.
+        """
         check_limit(len(self.device_ids) ** 2, MAX_TABLE, "pairs", "a matrix of moments", "pass on the trace")
         return PairwiseMoments(moments_to_matrix(pairwise_moments(self._patterns, "dense")), self.device_ids)
 
@@ -85,7 +116,15 @@ class JointDistribution:
 
 
 class PairwiseMoments:
-    """A symmetric matrix of p_kl = P(k and l are active), with p_k on its diagonal."""
+    """The paper's pairwise moments: how often each device, and each pair of devices, is active in a slot.
+
+    Parameters
+    ----------
+    matrix
+        A symmetric K × K matrix of p_kl = P(k and l are active), with p_k on its diagonal.
+    device_ids
+        The ids of the rows. By default they are "0", "1", ….
+    """
 
     def __init__(self, matrix: ArrayLike, device_ids: Iterable[object] | None = None) -> None:
         given = numbers(matrix, "matrix")

@@ -42,16 +42,39 @@ class _Reading(Strict):
 
 
 def joint_distribution(data: Data, **options: Any) -> JointDistribution:
-    """Estimate the full p_x: the patterns that occur, and how often.
+    """Estimate the paper's p_x: which sets of devices are active together in a slot, and how often.
 
-    ``options`` are ``slot``, ``cell`` and those for reading.
+    Parameters
+    ----------
+    data
+        Events or a 0/1 matrix, as ``configure`` takes them.
+    **options
+        ``slot``, the length of a slot; ``cell``, if the data holds several; and the options for reading.
+
+    Returns
+    -------
+    JointDistribution
+        The observed patterns and their shares of the slots.
     """
     activity = _activity(data, options)
     return JointDistribution._observed(activity.patterns, activity.device_ids.to_pylist())
 
 
 def pairwise_moments(data: Data, **options: Any) -> PairwiseMoments:
-    """Estimate p_k and p_kl. The arguments are :func:`joint_distribution`'s."""
+    """Estimate the paper's p_k and p_kl: how often each device, and each pair of devices, is active.
+
+    Parameters
+    ----------
+    data
+        As for ``joint_distribution``.
+    **options
+        As for ``joint_distribution``.
+
+    Returns
+    -------
+    PairwiseMoments
+        The K × K matrix of moments.
+    """
     return joint_distribution(data, **options).moments()
 
 
@@ -63,11 +86,27 @@ def throughput(
     preambles: int | None = None,
     **options: Any,
 ) -> float:
-    """The exact mean successes per slot, the paper's (5).
+    """Compute the exact throughput of a preamble selection: the paper's equation (5).
 
-    ``selection`` maps device ids to preambles, with the others picking uniformly; or it has a preamble per
-    device, with −1 for uniform; or it is the K × N matrix A. Rows follow the sorted ids of a trace, or the
-    columns of a matrix. ``preambles`` is needed unless A is given.
+    Parameters
+    ----------
+    data
+        Events, a 0/1 matrix or a ``JointDistribution``.
+    selection
+        A mapping from device id to preamble, where unlisted devices pick uniformly; or an array with a
+        preamble for each device, where −1 picks uniformly; or the paper's K × N matrix A of probabilities.
+        Rows follow the sorted ids of a trace, or the columns of a matrix.
+    barring_factor
+        The probability ε that an active device may send.
+    preambles
+        The number of preambles N. It is required unless ``selection`` is the matrix A.
+    **options
+        As for ``joint_distribution``.
+
+    Returns
+    -------
+    float
+        The mean number of successes per slot, with one attempt for each access.
     """
     activity = _activity(data, options)
     chosen, count = _selection(selection, barring_factor, preambles, activity.device_ids)
@@ -85,9 +124,27 @@ def approximate_throughput(
     preambles: int | None = None,
     **options: Any,
 ) -> Approximation:
-    """The paper's approximation (12) with λ = ``weight``, and its error bound (13).
+    """Compute the paper's pairwise approximation (12) of the throughput, and its error bound (13).
 
-    The arguments are :func:`throughput`'s, and ``data`` may also be :class:`PairwiseMoments`.
+    Parameters
+    ----------
+    data
+        As for ``throughput``, or ``PairwiseMoments``.
+    selection
+        As for ``throughput``.
+    barring_factor
+        As for ``throughput``.
+    weight
+        The paper's λ. The error bound is smallest at 0.5.
+    preambles
+        As for ``throughput``.
+    **options
+        As for ``throughput``.
+
+    Returns
+    -------
+    Approximation
+        A named tuple of the approximate ``throughput`` and the ``error_bound``, in successes per slot.
     """
     if not isinstance(weight, Real):
         raise InputError(f"weight must be a number, not {weight!r}")
@@ -108,7 +165,23 @@ def approximate_throughput(
 
 
 def baselines(data: Data, *, preambles: int = Options().preambles, **options: Any) -> dict[str, Baseline]:
-    """Fit "standard", "LTE" and, for up to 4,096 devices, "MMPC" and "MSPC"."""
+    """Fit the schemes that the paper's algorithms are compared with.
+
+    Parameters
+    ----------
+    data
+        As for ``throughput``.
+    preambles
+        The number of preambles N.
+    **options
+        As for ``throughput``.
+
+    Returns
+    -------
+    dict of str to Baseline
+        The keys are "standard", "LTE" and, for up to 4,096 devices, "MMPC" and "MSPC". Each value is a named
+        tuple of the ``assignment``, the ``barring_factor`` and the ``throughput`` on this same data.
+    """
     activity, count = _activity(data, options), validated(Options, {"preambles": preambles}).preambles
     return {
         name: Baseline(

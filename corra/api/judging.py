@@ -1,4 +1,4 @@
-"""Trying a configuration on data."""
+"""Scoring, simulating and plotting a configuration on data."""
 
 import logging
 from collections.abc import Mapping
@@ -36,10 +36,25 @@ log = logging.getLogger(__name__)
 
 
 def score(configuration: Configuration, data: Data, *, cell: str | None = None, **options: Any) -> Scores:
-    """The exact throughput of a configuration on any data, beside the baselines.
+    """Compute a configuration's exact throughput on any data, and compare it with the baselines.
 
-    For one that was tuned for delivery, the demand behind the data is also replayed. The data's cell is by
-    default the configuration's. ``options`` are those for reading, and ``fleet`` and ``counters``.
+    If the configuration was tuned for delivery, the demand behind the data is also replayed.
+
+    Parameters
+    ----------
+    configuration
+        The configuration to score.
+    data
+        Events, a 0/1 matrix or a ``JointDistribution``.
+    cell
+        The cell to take from the data. By default it is the configuration's.
+    **options
+        ``fleet``, ``counters`` and the options for reading.
+
+    Returns
+    -------
+    Scores
+        The throughput, the gain over standard access, and the baselines.
     """
     options, tables = split_tables(options)
     given, read = split_options(SimulationOptions, options)
@@ -65,12 +80,25 @@ def score(configuration: Configuration, data: Data, *, cell: str | None = None, 
 def simulate(
     configuration: Configuration | Mapping[str, Any], data: Data, *, cell: str | None = None, **options: Any
 ) -> Simulation:
-    """Replay a trace's demand through delays, barring, collisions and retries, beside the untouched cell.
+    """Replay traffic through send delays, barring, collisions and retries. All figures are predicted.
 
-    In place of a configuration, give a scheme of your own: a mapping with any of its keys ``slot``,
-    ``preambles``, ``barring_factor``, ``barring_time``, ``barred_causes``, ``backoff``, ``connection_timer``,
-    ``assignment`` and ``send_delays``. ``options`` are those of ``corra simulate``, as in ``max_attempts=1``,
-    and those for reading.
+    Parameters
+    ----------
+    configuration
+        A configuration, or a scheme of your own: a mapping with any of the keys ``slot``, ``preambles``,
+        ``barring_factor``, ``barring_time``, ``barred_causes``, ``backoff``, ``connection_timer``,
+        ``assignment`` and ``send_delays``. They mean the same as in a configuration.
+    data
+        Events or a 0/1 matrix. If the events are a log of what arrived, the demand behind it is replayed.
+    cell
+        The cell to take from the data. By default it is the configuration's.
+    **options
+        The options of ``corra simulate``, as in ``max_attempts=1, runs=5``, and those for reading.
+
+    Returns
+    -------
+    Simulation
+        The outcomes with the configuration, with standard access, and in the untouched cell.
     """
     return simulated(prepared(configuration, data, cell, options))
 
@@ -78,7 +106,7 @@ def simulate(
 def prepared(
     configuration: Configuration | Mapping[str, Any], data: Data, cell: str | None, options: dict[str, Any]
 ) -> Setup:
-    """The first half of :func:`simulate`."""
+    """Check the arguments of ``simulate``, and read its data."""
     if isinstance(data, JointDistribution):
         raise InputError("a distribution has no order in time; the simulator needs a trace")
     options, tables = split_tables(options)
@@ -92,7 +120,7 @@ def prepared(
 
 
 def simulated(setup: Setup) -> Simulation:
-    """The second half."""
+    """Run the replays of a simulation that ``prepared`` has set up."""
     return simulate_scheme(
         setup.activity, setup.demand, setup.scenarios, setup.scheme, setup.cell, setup.options
     )
@@ -112,7 +140,7 @@ def _set_up(
     data: Events | Activity,
     budget: int,
 ) -> Setup:
-    """The fleet table that the configuration was made with still holds, if it is where it was."""
+    """Set up a replay. By default it uses the configuration's register, if that file is still there."""
     made_with = configuration.provenance.options.get("fleet")
     if "fleet" not in {*given.model_fields_set, *tables} and made_with:
         if Path(made_with).exists():
@@ -127,9 +155,23 @@ def _set_up(
 
 
 def plot(configuration: Configuration, data: Data, *, cell: str | None = None, **options: Any) -> "Figure":
-    """A matplotlib figure: who wakes with whom, and throughput against barring and against the preambles.
+    """Draw which devices wake together, and throughput against the barring factor and the preambles.
 
-    The arguments are :func:`score`'s.
+    Parameters
+    ----------
+    configuration
+        As for ``score``.
+    data
+        As for ``score``.
+    cell
+        As for ``score``.
+    **options
+        The options for reading.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A figure that a notebook shows, and that ``savefig`` writes to a file.
     """
     from corra.report.figure import cell_figure
 

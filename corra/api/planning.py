@@ -32,7 +32,7 @@ def plan(devices: int, **options: Any) -> list[dict[str, Any]]:
 
 
 def plan_of(given: dict[str, Any]) -> Plan:
-    """The same as a record."""
+    """Do the work of ``plan``, and return a record in place of plain data."""
     own = {name: value for name, value in given.items() if name in PlanOptions.model_fields}
     rest = {name: value for name, value in given.items() if name not in own}
     for name in sorted(rest.keys() & Options.model_fields.keys() - _APPLY):

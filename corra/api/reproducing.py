@@ -13,10 +13,10 @@ from corra.support.validation import Strict, validated
 
 
 class Reproduction(NamedTuple):
-    """What :func:`reproduce` finds."""
+    """The result of ``reproduce``."""
 
     figures: dict[str, list[paper.Row]]
-    """By figure, such as "fig2a", a row per point: devices, preambles, and each scheme's throughput."""
+    """For each figure, such as "fig2a", a row per point: devices, preambles, and each scheme's throughput."""
     claims: dict[str, list[str]]
     """For each of the paper's claims, the points at which it does not hold."""
 
@@ -27,9 +27,21 @@ class _Sample(Strict):
 
 
 def reproduce(out: str | PathLike[str] | None = None, *, slots: int = 20_000, seed: int = 0) -> Reproduction:
-    """Work out the paper's four figures, and check its claims. With ``out``, also write them to that folder.
+    """Recompute the paper's four figures, and check its claims. This takes a few minutes.
 
-    ``slots`` is the length of the sampled traces. ``seed`` draws them, the starts and the tie-breaks.
+    Parameters
+    ----------
+    out
+        A folder in which to write each figure as PNG and CSV. By default nothing is written.
+    slots
+        The length of each sampled trace, at least 100.
+    seed
+        The seed for the traces, the starts of the searches and the tie-breaks.
+
+    Returns
+    -------
+    Reproduction
+        A named tuple of the ``figures`` and the ``claims``.
     """
     sample, results = validated(_Sample, {"slots": slots, "seed": seed}), {}
     if out is not None:

@@ -29,10 +29,31 @@ def groups(
     seed: int = 0,
     grouping: int | None = None,
 ) -> pa.Table:
-    """The paper's model: in each slot, each group is all active with probability ``activity``, or all silent.
+    """Generate the paper's model, in which each group of devices is all active or all silent in a slot.
 
-    Consecutive devices form a group, unless ``grouping`` gives a seed with which to shuffle them. ``seed``
-    draws the traffic, so two seeds with one ``grouping`` are two windows of the same fleet.
+    Parameters
+    ----------
+    devices
+        The number of devices.
+    group_size
+        The number of devices in a group.
+    activity
+        The probability that a group is active in a slot.
+    slots
+        The length of the trace in slots.
+    slot
+        The length of one slot.
+    start
+        The time at which the trace begins. Without a time zone it is in UTC.
+    seed
+        The seed for the traffic. Two seeds with one ``grouping`` give two windows of the same fleet.
+    grouping
+        A seed with which to shuffle the devices into groups. By default consecutive devices form a group.
+
+    Returns
+    -------
+    pyarrow.Table
+        The wake-ups, with the columns ``timestamp`` and ``device_id``.
     """
     _check(devices, slots, activity, devices * slots * activity)
     if group_size < 1:
@@ -57,7 +78,28 @@ def independent(
     start: datetime = START,
     seed: int = 0,
 ) -> pa.Table:
-    """Each device is active in each slot with probability ``activity``, whatever the others do."""
+    """Generate devices that wake independently of each other.
+
+    Parameters
+    ----------
+    devices
+        The number of devices.
+    activity
+        The probability that a device is active in a slot.
+    slots
+        The length of the trace in slots.
+    slot
+        The length of one slot.
+    start
+        The time at which the trace begins.
+    seed
+        The seed for the traffic.
+
+    Returns
+    -------
+    pyarrow.Table
+        The wake-ups, with the columns ``timestamp`` and ``device_id``.
+    """
     return groups(devices, 1, activity, slots, slot=slot, start=start, seed=seed)
 
 
@@ -72,10 +114,31 @@ def spatial(
     seed: int = 0,
     layout: int = 0,
 ) -> pa.Table:
-    """Sensors scattered over a unit square by the seed ``layout``, and events at random places.
+    """Generate sensors in a unit square, which are woken by events at random places.
 
-    A slot has an event with probability ``activity``. It wakes a sensor at distance d with probability
-    exp(−(d / radius)²).
+    Parameters
+    ----------
+    devices
+        The number of devices.
+    radius
+        An event wakes a sensor at distance d with probability exp(−(d / radius)²).
+    activity
+        The probability that a slot has an event.
+    slots
+        The length of the trace in slots.
+    slot
+        The length of one slot.
+    start
+        The time at which the trace begins.
+    seed
+        The seed for the traffic.
+    layout
+        The seed for the sensors' places.
+
+    Returns
+    -------
+    pyarrow.Table
+        The wake-ups, with the columns ``timestamp`` and ``device_id``.
     """
     if radius <= 0:
         raise InputError(f"radius must be positive, not {radius}")
@@ -93,7 +156,24 @@ def spatial(
 def uniform_arrivals(
     devices: int = 30_000, *, rounds: int = 1, start: datetime = START, seed: int = 0
 ) -> pa.Table:
-    """Traffic model 1 of 3GPP TR 37.868: in each round of 60 s, each device wakes at a uniform time."""
+    """Generate traffic model 1 of 3GPP TR 37.868: each device wakes once in a round, at a uniform time.
+
+    Parameters
+    ----------
+    devices
+        The number of devices.
+    rounds
+        The number of rounds of 60 s.
+    start
+        The time at which the trace begins.
+    seed
+        The seed for the traffic.
+
+    Returns
+    -------
+    pyarrow.Table
+        The wake-ups, with the columns ``timestamp`` and ``device_id``.
+    """
     _check(devices, rounds, 1, devices * rounds)
     return _once_a_minute(60 * np.random.default_rng(seed).random((rounds, devices)), start)
 
@@ -101,16 +181,49 @@ def uniform_arrivals(
 def beta_arrivals(
     devices: int = 30_000, *, rounds: int = 1, start: datetime = START, seed: int = 0
 ) -> pa.Table:
-    """Its model 2: in each round of 60 s, each device wakes at a Beta(3, 4) time within the first 10 s."""
+    """Generate traffic model 2 of 3GPP TR 37.868: each device wakes at a Beta(3, 4) time within 10 s.
+
+    Parameters
+    ----------
+    devices
+        The number of devices.
+    rounds
+        The number of storms. One begins every 60 s.
+    start
+        The time at which the trace begins.
+    seed
+        The seed for the traffic.
+
+    Returns
+    -------
+    pyarrow.Table
+        The wake-ups, with the columns ``timestamp`` and ``device_id``.
+    """
     _check(devices, rounds, 1, devices * rounds)
     return _once_a_minute(10 * np.random.default_rng(seed).beta(3, 4, (rounds, devices)), start)
 
 
 def town(devices: int = 20_000, *, rounds: int = 6, start: datetime = START, seed: int = 0) -> pa.Table:
-    """A town's cell, in rounds of 120 s. Each id names its device's kind.
+    """Generate a town's cell with four kinds of device. Each id names its device's kind.
 
     Half are meters, which report on the clock, each off by its own fraction of a second. A tenth are lamps,
-    which switch together. A tenth are alarms, which fire by building, and the rest lone trackers.
+    which switch together. A tenth are alarms, which fire by building. The rest are trackers that wake alone.
+
+    Parameters
+    ----------
+    devices
+        The number of devices.
+    rounds
+        The number of rounds of 120 s.
+    start
+        The time at which the trace begins.
+    seed
+        The seed for the traffic.
+
+    Returns
+    -------
+    pyarrow.Table
+        The wake-ups, with the columns ``timestamp`` and ``device_id``.
     """
     _check(devices, rounds, 1, devices * rounds)
     rng, counts = np.random.default_rng(seed), np.diff(np.rint(devices * np.array([0, 0.5, 0.6, 0.7, 1])))

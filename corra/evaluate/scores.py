@@ -19,25 +19,35 @@ class Scores:
     """A configuration's exact throughput on some data, in successes per slot."""
 
     throughput: float
+    """With the configuration's fixed preambles and barring factor."""
     standard_throughput: float
+    """With uniform choice, and the legal barring factor that is best on this data."""
     gain: float
+    """``throughput / standard_throughput - 1``."""
     gain_interval: tuple[float, float] | None
     """A 95% block-bootstrap interval, if the data has enough contention for one."""
     baselines: dict[str, float]
     """Standard access, LTE and, up to 4,096 devices, MMPC and MSPC, each fitted on this same data."""
     ceiling: float
+    """The throughput of a perfect scheduler."""
     worst_device_ratio: float
+    """The smallest share of its successes under standard access that any device keeps."""
     devices: int
+    """The number of devices in the data."""
     uniform_devices: int
     """The devices in the data that the configuration does not list."""
     slots: int
+    """The length of the data in slots."""
     delivered: float | None = None
-    """For a configuration that was tuned for delivery: the share delivered in a replay, with its delays."""
+    """For a configuration that was tuned for delivery: the share delivered in the likeliest scenario."""
     untouched_delivered: float | None = None
+    """The same share in the untouched cell."""
     mean_delay_s: float | None = None
+    """The mean time from waking to getting through with the configuration, in that scenario."""
     range: tuple[float, float] | None = None
+    """The lowest and the highest ``delivered`` over the scenarios that fit a log."""
     untouched_range: tuple[float, float] | None = None
-    """Those shares are the likeliest. These are the least and the most, over the scenarios that fit a log."""
+    """The same range in the untouched cell."""
 
 
 def baseline_throughputs(fitting: Patterns, judged: Patterns, preambles: int) -> dict[str, float]:

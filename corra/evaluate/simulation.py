@@ -36,8 +36,9 @@ class Outcome:
     """How one scheme fared: means over the replays. Delays are ``None`` if nothing got through."""
 
     barring_factor: float
+    """The barring factor that was replayed; 1 is no barring."""
     formula_throughput: float
-    """What the formula gives, which has one attempt and no waiting."""
+    """The throughput by the paper's formula, which has one attempt and no waiting."""
     throughput: float
     """Successful accesses per period of the trace."""
     success_rate: float
@@ -49,24 +50,28 @@ class Outcome:
     attempts: float
     """Preambles sent per access."""
     delay_p50_s: float | None
+    """The median time from waking to getting through."""
     delay_p95_s: float | None
+    """The 95th percentile of that time."""
     delay_p99_s: float | None
+    """The 99th percentile of that time."""
     worst_device_success_rate: float
-    """Devices with fewer than 30 activations count as one."""
+    """The lowest success rate of any device. Devices with fewer than 30 activations count as one."""
     intervals: dict[str, tuple[float, float]]
     """A 95% interval for each mean. It covers the procedure's chance, not that of the traffic."""
     delivered: float = 0.0
     """The share of activations that got through by the deadline."""
     mean_delay_s: float | None = None
+    """The mean time from waking to getting through."""
     preambles_per_success: float | None = None
     """Preambles sent by an access that got through, as TR 37.868 counts them."""
     range: tuple[float, float] | None = None
-    """The least and the most delivered, over the scenarios that fit a log. All else is the likeliest's.
+    """The lowest and the highest ``delivered`` over the scenarios that fit a log.
 
-    A downlink load above 0.25 lowers the least.
+    All other figures are those of the likeliest scenario. A downlink load above 0.25 lowers the low end.
     """
     groups: dict[str, dict[str, float]] = field(default_factory=dict)
-    """With a fleet table: each group's delivered share, mean delay and preambles per access."""
+    """With a register: each group's delivered share, mean delay and preambles per access."""
     downlink_load: float = 0.0
     """The share of an NB-IoT cell's downlink that the busiest minute's reports need; 0 for other radios."""
 
@@ -76,12 +81,17 @@ class Simulation:
     """A configuration beside standard access, on the same arrivals."""
 
     configured: Outcome
+    """The outcome with the configuration."""
     standard: Outcome
+    """The outcome with uniform choice, and the barring factor that is best for first attempts."""
     period: str
+    """The time between access opportunities."""
     activations: int
+    """The number of wake-ups that were replayed."""
     options: SimulationOptions
+    """The options, with the cell's values filled in."""
     untouched: Outcome | None = None
-    """The cell with its own settings. Standard access has the best barring factor for first attempts."""
+    """The outcome in the cell with its own settings."""
 
     @property
     def throughput(self) -> float:
@@ -89,7 +99,13 @@ class Simulation:
         return self.configured.throughput
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data: the configuration's figures, with the others under ``standard`` and ``untouched``."""
+        """Convert the result to plain data.
+
+        Returns
+        -------
+        dict
+            The configuration's figures, with the other outcomes under ``standard`` and ``untouched``.
+        """
         setting = {
             "period": self.period,
             "activations": self.activations,

@@ -349,23 +349,54 @@ class Configuration(Record):
         )
 
     def instructions(self) -> dict[str, Any]:
-        """All that it tells the cell and its devices."""
+        """Collect all that the configuration tells the cell and its devices.
+
+        Returns
+        -------
+        dict
+            The settings, the assignment and the send delays, without the evidence and the provenance.
+        """
         told = {name: getattr(self, name) for name in (*CELL_WIDE, "assignment", "send_delays")}
         if self.connection_timer is None:  # Stored proposals and rejections are named without this key.
             del told["connection_timer"]
         return told
 
     def to_json(self) -> str:
-        """The configuration as the text of a JSON file."""
+        """Convert the configuration to JSON.
+
+        Returns
+        -------
+        str
+            The text that ``save`` writes.
+        """
         return self.model_dump_json(indent=2) + "\n"
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the configuration to a JSON file."""
+        """Write the configuration to a JSON file.
+
+        Parameters
+        ----------
+        path
+            The file to write. An existing file is replaced.
+        """
         write_atomically(Path(path), self.to_json())
 
     @classmethod
     def load(cls, path: str | PathLike[str], cell_id: str | None = None) -> "Configuration":
-        """Read a JSON file. If it holds several cells, ``cell_id`` says which."""
+        """Read a configuration from a JSON file.
+
+        Parameters
+        ----------
+        path
+            A file from ``save``, ``corra optimize --json`` or ``corra show --json``.
+        cell_id
+            The cell to read, if the file holds several.
+
+        Returns
+        -------
+        Configuration
+            The configuration, with every value checked.
+        """
         return choose_cell(load_configurations(Path(path)), cell_id, str(path))
 
 
