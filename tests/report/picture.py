@@ -1,4 +1,4 @@
-"""The picture of the report in the docs.  python -m tests.report.picture docs/report.png"""
+"""The report of the tutorial's congested cell.  python -m tests.report.picture docs/images/report.png"""
 
 import sys
 from pathlib import Path
@@ -8,16 +8,17 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from corra.cli.main import main
+from corra.evaluate.utility import RIVERSIDE
 from corra.store.versions import Store
 from tests.needs import program
 from tests.report.pages import OFFLINE, page_of
-from tests.report.utility import log_of, meters, run_on
+from tests.report.utility import log_of, run_on
 
 if __name__ == "__main__":
     with TemporaryDirectory() as name, sync_playwright() as playwright:
-        folder, cell = Path(name), meters("harbour")
-        run_on(folder, [cell], [log_of(folder, cell, range(4), dead=3)])
-        run_on(folder, [cell], [log_of(folder, cell, range(4, 9), Store(folder / "store").load(), dead=3)])
+        folder, cell = Path(name), RIVERSIDE
+        run_on(folder, [cell], [log_of(folder, cell, [0])])
+        run_on(folder, [cell], [log_of(folder, cell, [1], Store(folder / "store").load())])
         main(["report", "--store", str(folder / "store"), "--out", str(folder / "report.html")])
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
         with page_of(browser, folder / "report.html") as page:
