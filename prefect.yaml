@@ -1,4 +1,4 @@
-# Runs corra on a Prefect work pool of the type "process". docs/operating.md has the steps.
+# Runs corra on a Prefect work pool of the type "process". docs/how-to/schedule.md has the steps.
 #
 #   CORRA_SETTINGS=/etc/corra/settings.toml prefect deploy --all
 name: corra

@@ -44,7 +44,7 @@ def webhook():
 @pytest.fixture
 def alerts(prefect_api, tmp_path):
     """What the manual's automation posts during the test."""
-    [code] = re.findall(r"^```py\n(.*?)^```", (ROOT / "docs/operating.md").read_text(), re.M | re.S)
+    [code] = re.findall(r"^```py\n(.*?)^```", (ROOT / "docs/how-to/schedule.md").read_text(), re.M | re.S)
     with webhook() as (url, posted):
         env = environment(tmp_path, prefect_api) | {"ALERT_URL": url}
         subprocess.run([sys.executable, "-c", code], env=env, check=True)
