@@ -21,7 +21,7 @@ _SHOWN = {
     "evaluate": _READING,
 }
 """By command, the options for tuning and reading that it lists. A command that is not here lists them all."""
-_EPILOGUE = "Less common options are not listed here. They are in the manual, in docs/commands.md."
+_EPILOGUE = "Less common options are not listed here. They are in the manual, in docs/reference/commands.md."
 
 
 def help_settings(command: str) -> dict[str, Any]:

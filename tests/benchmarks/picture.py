@@ -1,4 +1,4 @@
-"""The README's picture.  python -m tests.benchmarks.picture docs/storm.png"""
+"""The README's picture.  python -m tests.benchmarks.picture docs/images/storm.png"""
 
 import sys
 
