@@ -12,9 +12,9 @@ from corra.decide.evaluation import Evaluator
 from corra.decide.policy import POLICY
 from corra.decide.problem import Problem
 from corra.decide.remedies.tuner import Plans
-from corra.predict.downlink import SAFE_LOAD
 from corra.predict.figures import NEAR_TIE, Replays
 from corra.predict.replay import Scheme
+from corra.radio.cell import SAFE_LOAD
 from corra.support.durations import DAY_NS, SECOND_NS, to_ns
 from corra.support.kernels import Mask
 

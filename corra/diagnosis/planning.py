@@ -20,10 +20,9 @@ from corra.events.fleet import FLEET_SCHEMA, Fleet
 from corra.events.lists import Lists
 from corra.events.table import Events
 from corra.options.tuning import Options
-from corra.predict.downlink import SAFE_LOAD
 from corra.predict.figures import ENOUGH, NEAR_TIE, Replays
 from corra.predict.replay import Scheme
-from corra.radio.cell import Cell
+from corra.radio.cell import SAFE_LOAD, Cell
 from corra.support.durations import DAY_NS, SECOND_NS, Duration, since_epoch_ns, to_ns, to_text
 from corra.support.limits import check_limit
 from corra.support.wording import downlink_warning, quantity, shares_text

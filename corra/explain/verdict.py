@@ -5,8 +5,8 @@ from typing import NamedTuple
 from corra.count.causes import ARRIVED, UNEXPLAINED, Count, Verdict
 from corra.count.timing import report_together
 from corra.explain.demand import IF_ARRIVALS, Demand, any_served
-from corra.predict.downlink import SAFE_LOAD
 from corra.predict.figures import ENOUGH, Figures
+from corra.radio.cell import SAFE_LOAD
 from corra.support.wording import downlink_warning, quantity, sentence, share_text
 
 

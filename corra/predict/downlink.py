@@ -10,8 +10,7 @@ import numpy as np
 
 from corra.estimate.traffic import Traffic
 from corra.predict.replay import Scheme
-from corra.radio.cell import SAFE_LOAD as SAFE_LOAD
-from corra.radio.cell import Cell
+from corra.radio.cell import SAFE_LOAD, Cell
 from corra.support.durations import SECOND_NS
 from corra.support.kernels import Floats
 
@@ -54,16 +53,6 @@ def loads(traffic: Traffic, scheme: Scheme, cell: Cell) -> Floats:
     firsts = np.stack([starts, stops - WINDOW_S])
     work = np.interp(firsts + WINDOW_S, times, work_until) - np.interp(firsts, times, work_until)
     return np.asarray(work.max(axis=0) / WINDOW_S)
-
-
-def peak_load(traffic: Traffic, scheme: Scheme, cell: Cell) -> float:
-    """The load of the busiest window under the scheme's send delays. 0 unless the radio is NB-IoT."""
-    return float(loads(traffic, scheme, cell)[traffic.weights > 0].max(initial=0))
-
-
-def safe_spread_ns(traffic: Traffic, cell: Cell) -> int:
-    """The shortest time over which these wake-ups, spread evenly, keep the downlink at ``SAFE_LOAD``."""
-    return int(np.ceil(busy_s(traffic, cell).sum() / SAFE_LOAD * SECOND_NS))
 
 
 def lowest_share(load: Floats | float) -> Floats:

@@ -4,10 +4,9 @@ import numpy as np
 
 from corra.estimate.segments import only
 from corra.estimate.traffic import Traffic, grown
-from corra.predict.downlink import SAFE_LOAD
 from corra.predict.figures import ENOUGH, Replays, figures_of
 from corra.predict.replay import Scheme, replay
-from corra.radio.cell import Cell
+from corra.radio.cell import SAFE_LOAD, Cell
 
 FURTHEST = 64.0
 """The search ends at this factor, and at its inverse."""

@@ -7,13 +7,18 @@ import corra
 from corra import models
 from corra.estimate.traffic import joined
 from corra.options.tuning import Options
-from corra.predict.downlink import SAFE_LOAD, WINDOW_S, busy_s, lowest_share, peak_load, safe_spread_ns
+from corra.predict.downlink import WINDOW_S, busy_s, loads, lowest_share
 from corra.predict.figures import Replays
 from corra.predict.replay import Scheme
+from corra.radio.cell import SAFE_LOAD
 from corra.support.validation import validated
-from tests.predict.test_storms import LTE_M, NB_IOT, SECOND, storm
+from tests.predict.test_storms import LTE_M, NB_IOT, storm
 
 MIXED = (673, 95, 32)
+
+
+def peak_load(traffic, scheme, cell):
+    return loads(traffic, scheme, cell).max()
 
 
 def waiting(traffic, most_s):
@@ -55,14 +60,14 @@ def test_the_peak_equals_that_of_a_sliding_window(seed):
 
 def test_the_safe_spread_gives_the_safe_load():
     traffic = storm(MIXED, 1)
-    spread_s = safe_spread_ns(traffic, NB_IOT) / SECOND
+    spread_s = busy_s(traffic, NB_IOT).sum() / SAFE_LOAD
     assert spread_s == pytest.approx(296, abs=0.5)
     assert peak_load(traffic, waiting(traffic, spread_s), NB_IOT) == pytest.approx(SAFE_LOAD, rel=1e-4)
 
 
 def test_other_radios_have_no_downlink_load():
     traffic = storm(MIXED, 1, LTE_M)
-    assert peak_load(traffic, Scheme(LTE_M.own), LTE_M) == safe_spread_ns(traffic, LTE_M) == 0
+    assert peak_load(traffic, Scheme(LTE_M.own), LTE_M) == 0
 
 
 @pytest.mark.compiled
