@@ -22,7 +22,11 @@ def name_of(page):
 
 
 def run_examples(page, folder, prefect_api):
-    """Run the page's ``sh`` and ``python`` blocks in order, and check its ``toml`` blocks as settings."""
+    """Run the page's ``sh`` and ``python`` blocks in order, and check its ``toml`` blocks as settings.
+
+    The result is all that they printed.
+    """
+    printed = ""
     env = environment(folder.parent, prefect_api)
     env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"
     for language, code in BLOCK.findall(page.read_text()):
@@ -32,3 +36,5 @@ def run_examples(page, folder, prefect_api):
             command = [*_RUNNERS[language], code]
             result = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
             assert result.returncode == 0, f"{code}\n{result.stderr}"
+            printed += result.stdout
+    return printed

@@ -28,7 +28,7 @@ SHAPES = {
 
 @dataclass(frozen=True)
 class Utility:
-    """A cell's true wake-ups, its fleet table, and what corra is not told of it."""
+    """A cell's true wake-ups, its register, and what corra is not told of it."""
 
     wake_ups: pd.DataFrame
     fleet: pd.DataFrame

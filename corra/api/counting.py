@@ -41,7 +41,7 @@ def count_reports(
     survey, found = surveyed(data, cell, options, remedies=False)
     survey.warn_of_failures()
     if not survey.work_lists:
-        raise InputError("a count needs a fleet table with the column every")
+        raise InputError("a count needs a register with the column every")
     if by == "device":
         return merged(list(survey.work_lists.values())).to_pandas()
     counted = [(each, each.reports) for each in sorted(found, key=lambda each: each.cell_id) if each.reports]

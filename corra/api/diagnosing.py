@@ -137,7 +137,7 @@ def _of_traces(
 
 def _write_work_list(path: Path, survey: Survey) -> None:
     if not survey.work_lists:
-        raise InputError(f"{path}: a work list needs a fleet table (--fleet) with the column every")
+        raise InputError(f"{path}: a work list needs a register (--fleet) with the column every")
     table = merged(list(survey.work_lists.values()))
     with replacing(path) as partial:
         if path.suffix.lower() == ".parquet":
@@ -151,10 +151,10 @@ def _write_work_list(path: Path, survey: Survey) -> None:
 
 def _check_fleet_file(path: Path, hashed: bool) -> None:
     if path.exists():
-        raise InputError(f"{path}: exists, and may have been edited; name a new file for the fleet table")
+        raise InputError(f"{path}: exists, and may have been edited; name a new file for the register")
     if hashed:
         raise InputError(
-            f"{path}: a fleet table needs the devices' own ids, so it cannot be made from hashed ones"
+            f"{path}: a register needs the devices' own ids, so it cannot be made from hashed ones"
         )
 
 

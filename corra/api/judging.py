@@ -147,7 +147,7 @@ def _set_up(
             given = given.model_copy(update={"fleet": Path(made_with)})
         else:
             log.warning(
-                "%s: the configuration's fleet table is not here; give --fleet for its deadlines", made_with
+                "%s: the configuration's register is not here; give --fleet for its deadlines", made_with
             )
     options, cell = cell_of(configuration, given)
     lists = read_lists(options, read, tables).of_cell(data.cell_id, only=True)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from corra.evaluate.utility import UtilityCell
 
 _FACTORY, _SENSORS, _GROUP_SIZE, _ACTIVITY, _SLOTS, _PREAMBLES = "factory", 60, 10, 0.05, 5000, 15
+_PREAMBLE = "A preamble is the signal with which a device asks for a connection."
 
 
 def demo(*, out: Path = Path("corra-demo")) -> None:
@@ -77,7 +78,8 @@ def _tell_of_the_next_hour(status: CellStatus) -> None:
     first, last = status.reports.by_version[0], status.reports.by_version[-1]
     change = f"from {share_text(first.read_rate)} to {share_text(last.read_rate)}"
     _step(
-        f"3. With the remedy on air, a second run reads the next hour. The verdict is {status.verdict}.",
+        f"3. A second run reads the next hour's log, simulated with the remedy. "
+        f"The verdict is {status.verdict}.",
         ("Measured", f"{last.text}."),
         ("Result", f"The measured read rate went {change}."),
     )
@@ -89,11 +91,11 @@ def _tell_of_first_attempts(configuration: Configuration) -> None:
     )
     gain = gain_text(configuration.evidence.gain)
     _step(
-        f"4. The first run also applied the paper's Algorithm {configuration.algorithm} to a second cell, "
-        f"{_FACTORY}.",
+        f"4. A second cell, {_FACTORY}, shows the remedy of the paper that corra builds on "
+        f"(Algorithm {configuration.algorithm}).",
         ("Fleet", fleet),
-        ("Remedy", "Sensors that wake together get different preambles, so they do not collide."),
-        ("Predicted", f"Successful first attempts change by {gain}, on traffic that was held out."),
+        ("Remedy", f"{_PREAMBLE} Sensors that wake together get different ones, so they do not collide."),
+        ("Predicted", f"The gain in successful first attempts is {gain}, on traffic kept aside for testing."),
     )
 
 

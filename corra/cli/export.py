@@ -67,7 +67,7 @@ def export(
     file = load_settings(settings) if settings else Settings()
     if format is None:
         if not file.exports or config or out or version is not None:
-            raise InputError(f"choose a --format ({', '.join(FORMATS)}), or give --settings with [[exports]]")
+            raise InputError("choose a --format (--help lists them), or give --settings with [[exports]]")
         _export_settings(open_store(store, settings), file, cell, options)
         return
     if config and (store or version is not None):

@@ -71,17 +71,20 @@ def print_table(
 
 
 class _Notices(logging.Handler):
-    """Shows the library's warnings as notices, and its INFO records as progress."""
+    """Shows the library's warnings as notices, each once, and its INFO records as progress."""
 
     def __init__(self) -> None:
         super().__init__(logging.INFO)
         self.status: Status | None = None
         self.shown = time.monotonic()
+        self.told: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         message = printable(record.getMessage())
         if record.levelno > logging.INFO:
-            tell(f"notice: {message}")
+            if message not in self.told:
+                self.told.add(message)
+                tell(f"notice: {message}")
         elif self.status is not None:
             self.status.update(_step(message, getattr(record, "done", None)))
         elif time.monotonic() - self.shown > _QUIET_S:
@@ -108,6 +111,7 @@ _notices = _Notices()
 def show_notices() -> None:
     """Send the library's log to standard error."""
     log, _notices.shown = logging.getLogger("corra"), time.monotonic()
+    _notices.told.clear()
     log.setLevel(logging.INFO)
     log.addHandler(_notices)
     log.propagate = False

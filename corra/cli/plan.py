@@ -52,5 +52,5 @@ def _print_plan(found: "Plan") -> None:
     print(f"Plan for {quantity(found.devices, 'device')}: {found.verdict} without a wait (all predicted)")
     (wait, largest, assumed), cut = found.notes, found.power_cut
     assert cut
-    rows = {"Wait": wait, "Why": found.reason, "Capacity": largest, "Power cut": f"{power_cut_text(cut)}."}
+    rows = {"Wait": wait, "Why": found.reason, "Capacity": largest, "Power cut": power_cut_text(cut)}
     print(labelled([*rows.items(), ("Assumed", assumed)]))

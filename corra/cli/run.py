@@ -13,7 +13,7 @@ from cyclopts import Parameter
 
 from corra.cli.flags import NO_OPTIONS, NO_READ_OPTIONS, JsonFlag, OptionFlags, Paths, ReadFlags
 from corra.cli.output import labelled, print_json, printable, progress, tell, wrapped
-from corra.cli.status import print_cell_statuses, print_next_commands
+from corra.cli.status import changes_cell, print_cell_statuses, print_next_commands
 from corra.errors import CorraError, InputError
 from corra.options.traits import RUNNING
 from corra.report.cell_rows import most_urgent_first
@@ -116,10 +116,12 @@ def print_report(report: "Report", store: Store | None) -> None:
     if store is None:
         print("This was a dry run: nothing was changed.")
     elif len(published) == 1:
-        cell = published[0]
-        print(wrapped(f"Published version {cell.version} of cell {cell.cell_id} in {store.path}"))
+        version, cell_id = published[0].version, published[0].cell_id
+        print(wrapped(f"Published version {version} for cell {cell_id!r} in the folder {store.path}"))
     elif published:
-        print(wrapped(f"Published a new version of {len(published):,} cells in {store.path}"))
+        idle = sum(not changes_cell(cell) for cell in published)
+        note = f"; in {idle:,} of them it changes nothing" * bool(idle)
+        print(wrapped(f"Published a version for {len(published):,} cells in the folder {store.path}{note}"))
     else:
         print("Nothing published.")
     _print_files([file for file in report.ingested if not file.error])
@@ -130,7 +132,7 @@ def print_report(report: "Report", store: Store | None) -> None:
     else:
         for target in sorted({each.target for each in report.deliveries if each.changed}):
             print(wrapped(target, "Brought up to date: "))
-        print_next_commands(status.cells)
+        print_next_commands(status.cells, store)
     _tell_failures(report)
 
 

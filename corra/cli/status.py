@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from shlex import quote
 
 from corra.cli.flags import JsonFlag, SettingsFlag, StoreFlag, named_store
 from corra.cli.output import labelled, print_json, print_table, printable, progress, tell, wrapped
@@ -60,7 +61,7 @@ def status(
             print(wrapped(line, f"{kind}: "))
         if len(lines) > _IN_FULL:
             print(f"{kind}: {len(lines) - _IN_FULL:,} more; --json lists them")
-    print_next_commands(latest.cells)
+    print_next_commands(latest.cells, opened)
 
 
 def print_cell_statuses(status: Status) -> None:
@@ -81,14 +82,21 @@ def print_cell_statuses(status: Status) -> None:
         print(f"and {len(urgent) - _LISTED:,} more; --json lists them\n" * (len(urgent) > _LISTED))
 
 
-def print_next_commands(cells: Sequence[CellStatus]) -> None:
+def print_next_commands(cells: Sequence[CellStatus], store: Store) -> None:
     """Print the commands that these cells call for."""
     if any(cell.proposal for cell in cells):
         print("`corra diff` shows what waits for approval; `corra approve` or `corra reject` decides.")
-    if any(cell.not_yet_observed and (cell.tuned or _fixes_preambles(cell)) for cell in cells):
-        print("`corra export` writes the files to put on air. Then run again on the next log to measure it.")
+    option = f"--store {quote(str(store.path))}"
+    if any(cell.not_yet_observed and changes_cell(cell) for cell in cells):
+        print(wrapped(f"`corra export {option} --format FORMAT` writes the files for devices and cells."))
+        print("After you apply them, give the next log to `corra run` to measure the result.")
     if len(cells) > _IN_FULL:
-        print("`corra status --cell NAME` shows one cell in full.")
+        print(wrapped(f"`corra status {option} --cell NAME` shows one cell in full."))
+
+
+def changes_cell(cell: CellStatus) -> bool:
+    """Whether the current version sets anything."""
+    return bool(cell.tuned) or _fixes_preambles(cell) or cell.barring_factor not in (None, NO_BARRING)
 
 
 def observed_rows(cell: CellStatus) -> list[tuple[str, str]]:
@@ -135,6 +143,8 @@ def _totals(status: Status) -> list[tuple[str, str]]:
     cells = status.cells
     rows = total_rows([each for cell in cells if (each := cell.latest_reports)], len(cells))
     rows.append(("Decisions", status.decisions()))
+    if any(cell.decision == "unchanged" for cell in cells):
+        rows.append(("", "An unchanged cell had no new data, so its figures are from its last log."))
     if gains := [cell.gain or 0 for cell in cells if _fixes_preambles(cell) and not cell.tuned]:
         span = " to ".join(dict.fromkeys(map(gain_text, (min(gains), max(gains)))))
         rows.append(("Gain", f"Predicted: {span} on first attempts, in {quantity(len(gains), 'cell')}"))

@@ -72,6 +72,11 @@ class Count:
         return self.totals[CONGESTION] > 0
 
     @property
+    def hidden_devices(self) -> int:
+        """How many devices were never heard in a storm, so that they may be dead or only unlucky."""
+        return len(np.unique(self.due.devices[(self.causes == CONGESTION) & (self._heard == 0)]))
+
+    @property
     def verdict(self) -> Verdict:
         if self.congested:
             return "losing"

@@ -22,7 +22,7 @@ _STRAGGLERS = 0.02
 _LONGEST_STORM_NS = 600 * SECOND_NS
 _QUANTILES = np.linspace(0, 1, 401)
 _SAMPLE = 100_000
-_TOO_MANY = "check the fleet table's column every, or take a shorter window"
+_TOO_MANY = "check the register's column every, or take a shorter window"
 
 
 class Arrivals(NamedTuple):

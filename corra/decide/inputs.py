@@ -144,9 +144,8 @@ def _warn_of_blurred_slots(events: Events, options: Options) -> None:
         )
     elif len(sample) > _FEW_TIMES and (step_ns := resolution_ns(sample)) > options.slot_ns:
         log.warning(
-            "cell %r: times come in steps of %s, coarser than the %s slot, so they cannot show which devices "
-            "need different fixed preambles; --barring-only leaves those out",
-            *(events.cell_id, to_text(step_ns), options.slot),
+            "times come in steps of %s, too coarse to choose fixed preambles from; use --barring-only",
+            to_text(step_ns),
         )
 
 
@@ -189,16 +188,16 @@ def read_demand(
         lists.fleet
         and not pc.any(pc.is_in(activity.device_ids, lists.fleet.table["device_id"].combine_chunks())).as_py()
     ):
-        notices.append("none of its logged devices is in the fleet table")
+        notices.append("none of its logged devices is in the register")
     elif (
         lists.fleet and (demand.count or demand.unseen[0] > _NOTABLE) and not demand.likeliest.roster.complete
     ):
         notices.append(
-            "the fleet table has devices without a cell_id; those that were never logged are left out"
+            "the register has devices without a cell_id; those that were never logged are left out"
         )
     if (count := demand.count) and len(count.others_ns) > len(count.due):
         notices.append(
-            f"{len(count.others_ns):,} of its accesses are from devices without 'every' in the fleet table; "
+            f"{len(count.others_ns):,} of its accesses are from devices without 'every' in the register; "
             f"the verdict rests on the {len(count.due):,} reports that were due from the others"
         )
     for notice in notices:

@@ -27,7 +27,7 @@ class Survey:
     options: DiagnosisOptions = field(default_factory=DiagnosisOptions)
     remedies: bool = True
     fleets: dict[str, pa.Table] = field(default_factory=dict)
-    """By cell, the rows of a first fleet table, if the options ask for one."""
+    """By cell, the rows of a first register, if the options ask for one."""
     work_lists: dict[str, pa.Table] = field(default_factory=dict)
     """By cell, the count of each device."""
     failures: dict[str, str] = field(default_factory=dict)

@@ -33,7 +33,7 @@ from corra.predict.replay import replay
 from corra.publish.evidence import by_group, observed_health, worst_storm
 from corra.support.durations import SECOND_NS, to_datetime, to_text
 from corra.support.kernels import Ints
-from corra.support.wording import shares_text
+from corra.support.wording import quantity, shares_text
 
 _MOST_STORMS = 20
 """Of a cell's different storms, only the largest are listed."""
@@ -78,7 +78,7 @@ class Examination:
             headroom_range=(least, most),
             groups=by_group(problem.replays.whole, scheme) if problem.lists.fleet else {},
             remedies=offered,
-            notes=notes,
+            notes=[*notes, *self._of_hidden_devices()],
             power_cut=power_cut(
                 problem.roster, scheme, problem.cell, boot_spread, problem.options.fleet_factor
             ),
@@ -147,6 +147,14 @@ class Examination:
         why = health.why or "its times are taken as wake-ups" * (self._demand.log is None)
         return f"{text}; {why}." if why else f"{text}."
 
+    def _of_hidden_devices(self) -> list[str]:
+        if not (count := self.problem.count) or not (hidden := count.hidden_devices):
+            return []
+        return [
+            f"The log has no report from {quantity(hidden, 'device')}. Congestion can hide working devices, "
+            "so only a log without it will show which of these are dead."
+        ]
+
     def _deadlines(self) -> list[str]:
         """Those of the devices that report on a schedule, if any does."""
         roster = self.problem.roster
@@ -193,7 +201,7 @@ class Examination:
 
     @cached_property
     def _groups(self) -> tuple[Ints, list[str]]:
-        """Each device's group and the groups' names: the fleet table's, or else those of its storms."""
+        """Each device's group and the groups' names: the register's, or else those of its storms."""
         roster = self.problem.roster
         if len(roster.group_names) > 1:
             return roster.groups, roster.group_names

@@ -52,7 +52,7 @@ class Remedy(Record):
 
 
 class PowerCut(Record):
-    """All devices of the fleet table boot and attach, without their send delays."""
+    """All devices of the register boot and attach, without their send delays."""
 
     devices: int
     boot_spread: Duration
@@ -93,12 +93,12 @@ class Diagnosis(Record):
     headroom_range: tuple[float, float]
     """The same from the worst scenario to the mildest. The search ends at 1/64 and at 64."""
     groups: dict[str, GroupDelivery] = {}
-    """By the fleet table's groups, in the likeliest scenario."""
+    """By the register's groups, in the likeliest scenario."""
     remedies: list[Remedy] = []
     """Empty for a healthy cell."""
     notes: list[str] = []
     """What the remedies assume, and why one is missing."""
     power_cut: PowerCut | None = None
-    """Null without a fleet table."""
+    """Null without a register."""
     picture: Storm | None = Field(default=None, repr=False)
     """The busiest part of the window, if the cell is not healthy."""

@@ -1,4 +1,4 @@
-"""What happens when the power returns, and every device of the fleet table boots and attaches."""
+"""What happens when the power returns, and every device of the register boots and attaches."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _RESTARTS_NS = (*[_T3411_NS] * 4, _T3402_NS)
 
 
 def power_cut(roster: Roster, scheme: Scheme, cell: Cell, spread: str, growth: float) -> PowerCut | None:
-    """Without capture, which is the worst case. ``None`` if the fleet table lists none of the devices."""
+    """Without capture, which is the worst case. ``None`` if the register lists none of the devices."""
     if roster.rows is None:
         return None
     devices = np.flatnonzero(roster.rows["device_id"].is_valid().to_numpy()).astype(np.int32)

@@ -1,4 +1,4 @@
-"""Notices about a fleet table that does not fit the log. Each gives a count and an example."""
+"""Notices about a register that does not fit the log. Each gives a count and an example."""
 
 import logging
 from collections.abc import Collection, Iterator
@@ -26,13 +26,13 @@ _NOTABLE_SHARE = 0.05
 
 
 def warn_of_absent_cells(fleet: Fleet | None, logged: Collection[str]) -> None:
-    """Tell the user of the cells that the fleet table names and no event has."""
+    """Tell the user of the cells that the register names and no event has."""
     if fleet is None or not (absent := sorted(set(fleet.cell_ids).difference(logged))):
         return
     devices = pc.is_in(fleet.table["cell_id"], pa.array(absent)).combine_chunks().true_count
     theirs = "name no cell" if set(logged) == {DEFAULT_CELL} else f"have cells such as {min(logged)!r}"
     log.warning(
-        "the fleet table has %s in %s that no event has, such as %r; the events %s. "
+        "the register has %s in %s that no event has, such as %r; the events %s. "
         "If a cell has two names, join them with --cell-names",
         *(quantity(devices, "device"), quantity(len(absent), "cell"), absent[0], theirs),
     )
@@ -76,7 +76,7 @@ def _respelled(logged: pa.Array, listed: pa.Array) -> Iterator[str]:
         if count := len(twins) - twins.null_count:
             row = pc.index(twins, pc.min(twins)).as_py()
             yield (
-                f"{count:,} of the fleet table's {len(listed):,} ids differ from the log's only in {way}, as "
+                f"{count:,} of the register's {len(listed):,} ids differ from the log's only in {way}, as "
                 f"{unlogged[row].as_py()!r} does from {twins[row].as_py()!r}; they are taken as different "
                 "devices, so spell them alike"
             )
@@ -112,7 +112,7 @@ def _too_often(events: Events, roster: Roster) -> Iterator[str]:
             worst = int(np.argmax(reports * (frequent & alike)))
             yield (
                 f"{count:,} of the {alike.sum():,} logged devices with 'every' {to_text(period_ns)} in the "
-                f"fleet table report far more often: {roster.ids[worst].as_py()!r} reported "
+                f"register report far more often: {roster.ids[worst].as_py()!r} reported "
                 f"{reports[worst]:,} times in {span_ns[worst] / SECOND_NS / 60:,.0f} min; check that column"
             )
             return
@@ -130,7 +130,7 @@ def _no_level(roster: Roster, levels: int) -> Iterator[str]:
     if len(beyond := np.flatnonzero(given >= levels)):
         has = f"levels 0 to {levels - 1}" if levels > 1 else "only level 0"
         yield (
-            f"the fleet table gives {quantity(len(beyond), 'device')} a level that the cell lacks, such as "
+            f"the register gives {quantity(len(beyond), 'device')} a level that the cell lacks, such as "
             f"level {given[beyond[0]]} for {roster.ids[beyond[0]].as_py()!r}; the cell has {has}, so they "
             f"start in level {levels - 1}. Check the column and --radio"
         )

@@ -1,4 +1,4 @@
-"""A cell's devices, with what the fleet table says of each."""
+"""A cell's devices, with what the register says of each."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -25,11 +25,11 @@ class Roster:
     """Each array has one entry more than there are devices. ``ANONYMOUS`` indexes that last one."""
 
     ids: pa.Array
-    """Those of the events, in their order, and then those that only the fleet table has."""
+    """Those of the events, in their order, and then those that only the register has."""
     deadline_ns: int
     """That of a device which has none of its own."""
     rows: pa.Table | None = None
-    """The fleet table's row for each entry, all null where it has none."""
+    """The register's row for each entry, all null where it has none."""
     complete: bool = False
     """Whether the table also lists those of the cell's devices that were never logged."""
 
@@ -37,7 +37,7 @@ class Roster:
         return len(self.ids)
 
     def column(self, name: str, default: Any) -> NDArray[Any]:
-        """A column of the fleet table. ``default``, a value or an array, fills its gaps."""
+        """A column of the register. ``default``, a value or an array, fills its gaps."""
         if self.rows is None:
             return np.broadcast_to(default, len(self) + 1).copy()
         given = self.rows[name]
@@ -100,7 +100,7 @@ class Roster:
 
     @cached_property
     def digest(self) -> str:
-        """SHA-256 of what the fleet table says of these devices."""
+        """SHA-256 of what the register says of these devices."""
         text = pa.BufferOutputStream()
         if self.rows is not None:
             pyarrow.csv.write_csv(for_digest(self.rows), text)
@@ -117,7 +117,7 @@ def delays_table(send_delays: Mapping[str, tuple[int, int]], ids: pa.Array) -> I
 
 
 def roster_of(logged: pa.Array, deadline_ns: int, fleet: Fleet | None = None) -> Roster:
-    """The ``logged`` devices, and those that the cell's own part of the fleet table adds."""
+    """The ``logged`` devices, and those that the cell's own part of the register adds."""
     if fleet is None:
         return Roster(logged, deadline_ns)
     listed = fleet.table["device_id"].combine_chunks()

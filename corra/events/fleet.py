@@ -1,4 +1,4 @@
-"""The fleet table: what the operator knows of each device."""
+"""The register: what the operator knows of each device."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The operator's files beside the events: lists of devices, the fleet table, and the cells' counters."""
+"""The operator's files beside the events: lists of devices, the register, and the cells' counters."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -37,11 +37,11 @@ class Lists:
 
     @property
     def radio(self) -> str | None:
-        """The radio that the fleet table gives most devices."""
+        """The radio that the register gives most devices."""
         return next(iter(self.fleet.radios), None) if self.fleet else None
 
     def can_take(self, what: Literal["assignable", "delayable"], ids: pa.Array, by_default: bool) -> Mask:
-        """Which devices can take a fixed preamble, or a send delay. The fleet table overrides the list."""
+        """Which devices can take a fixed preamble, or a send delay. The register overrides the list."""
         listed = getattr(self, what)
         can = pa.repeat(by_default, len(ids)) if listed is None else pc.is_in(ids, listed)
         if self.fleet:

@@ -39,7 +39,6 @@ _FEWEST_LOST = 20
 """So many missing reports show where a storm is."""
 _CLOSE = 0.01
 """A replay reproduces a count if it loses the same share, within a point."""
-"""A replay reproduces a loss if it is within this share of the reports."""
 
 
 class Calibration(NamedTuple):

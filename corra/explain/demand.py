@@ -175,7 +175,8 @@ class _Window:
         woke = joined(
             [each.at(woke_at(each, epoch, np.random.default_rng(0))) for epoch, each in _by_epoch(woke, log)]
         )
-        storms = storms_of(joined([woke, sample.traffic.select(~served)]), losing, lost, self.epochs)
+        on_air = [each.epoch for each in observed]
+        storms = storms_of(joined([woke, sample.traffic.select(~served)]), losing, lost, on_air)
         unexplained = counts[-1].verdict == "unknown"
         return Demand(
             sample.weighted([storms.scenario(fit) for fit in fits_of(observed, roster, cell, step_ns)]),
@@ -239,7 +240,7 @@ class _Window:
         pause_ns = max(SECOND_NS, waves.distance_ns - (self.cell.own.timer_ns or 0))
         return self.roster.with_retries(waves.retries, pause_ns, pause_ns), (
             f"reports arrive in {waves.retries + 1} waves, {waves.distance_ns // SECOND_NS} s apart, "
-            "so corra assumes that the devices try again at that distance; the fleet table's columns "
+            "so corra assumes that the devices try again at that distance; the register's columns "
             "retries and retry_after can say otherwise"
         )
 
@@ -247,7 +248,7 @@ class _Window:
         """Reasons why the times may not be wake-ups, each with the share of the demand they would be."""
         signs, events = {}, self.events
         if observed and (count := observed[-1].count).verdict != "healthy":
-            signs[f"{1 - count.delivered[0]:.0%} are missing by the fleet table"] = count.delivered[0]
+            signs[f"{1 - count.delivered[0]:.0%} are missing by the register"] = count.delivered[0]
         if self.counters is not None:
             as_served = replace(events, marks=np.full(len(events.devices), SERVED, np.uint8))
             log = log_of(as_served, np.ones(len(events.devices), np.bool_), self.roster, self.epochs)

@@ -91,9 +91,9 @@ def _what_would_settle_it(demand: Demand, figures: Figures) -> str:
         return "it is on the edge; more storms would settle it"
     data = [
         "the cell's preamble counters of the same hours (--counters)" * (not demand.has_counters),
-        "a fleet table that says how often each device reports (--fleet)"
+        "a register that says how often each device reports (--fleet)"
         * (demand.likeliest.roster.rows is None),
-        "the column `every` in the fleet table"
+        "the column `every` in the register"
         * (demand.likeliest.roster.rows is not None and not demand.observed),
     ]
     if demand.doubts:

@@ -18,8 +18,10 @@ from numpy.typing import NDArray
 from corra.errors import CorraError
 from corra.export.formats.fleet import NOTHING, DeviceSettings, State
 from corra.export.sources import CellVersion
+from corra.store.configuration import Configuration
 from corra.store.traces import Part, Traces, read_parts
 from corra.store.versions import Store
+from corra.support.durations import since_epoch_ns
 from corra.support.files import sha256
 
 if TYPE_CHECKING:
@@ -42,6 +44,8 @@ _Days = tuple[tuple[str, tuple[Part, ...]], ...]
 class _Places(NamedTuple):
     last_cells: dict[str, str]
     """Device id → the cell that heard it last."""
+    settled_ns: dict[str, int]
+    """Device id → when that cell first heard it, if no other cell has heard it since."""
     own_numbering: set[str]
     """The cells that use the same ids as others for different devices, as generated cells do."""
 
@@ -72,7 +76,8 @@ def follow_moves(store: Store, sources: Sequence[CellVersion]) -> list[CellVersi
         for source in sources:
             with suppress(CorraError):  # That cell's own receipt reports it.
                 cells = last_cells(source.cell_id)
-                for fleet in filter(None, (DeviceSettings.of(source.load()), source.load_earlier())):
+                handed_out = _handed_out(source.load(), cells, places().settled_ns)
+                for fleet in filter(None, (handed_out, source.load_earlier())):
                     for device, state in fleet.states(fleet.moved_from(source.cell_id, cells)).items():
                         found[cells[device]].append((device, state))
         return found
@@ -95,6 +100,16 @@ def follow_moves(store: Store, sources: Sequence[CellVersion]) -> list[CellVersi
     ]
 
 
+def _handed_out(
+    version: Configuration, last_cells: Mapping[str, str], settled_ns: Mapping[str, int]
+) -> DeviceSettings:
+    """A version's values, except for devices that had left before it was made. No export had those."""
+    fleet, window = DeviceSettings.of(version), version.provenance.window
+    end_ns = since_epoch_ns(window.end) if window else 0
+    left = fleet.moved_from(version.cell_id, last_cells)
+    return fleet.with_states({each: NOTHING for each in left if settled_ns.get(each, end_ns) < end_ns})
+
+
 @lru_cache(maxsize=1)  # A run rehearses its exports and then writes them, from the same traces.
 def _places(path: Path, days: _Days) -> _Places:
     heard = _first_and_last(Store(path), days)
@@ -112,7 +127,8 @@ def _places(path: Path, days: _Days) -> _Places:
     heard = heard[~heard.cell_id.isin(own_numbering)]
     last = heard[heard.last_max == heard.groupby("device_id", sort=False).last_max.transform("max")]
     last = last.drop_duplicates("device_id", keep=False)  # After a tie, the device stays in both cells.
-    return _Places(dict(zip(last.device_id.tolist(), last.cell_id.tolist(), strict=True)), own_numbering)
+    last = last.set_index("device_id")
+    return _Places(last.cell_id.to_dict(), last.first_min[~last.left].to_dict(), own_numbering)
 
 
 def _highest_elsewhere(values: "pd.Series", devices: NDArray[np.int64]) -> "pd.Series":

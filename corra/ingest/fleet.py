@@ -1,4 +1,4 @@
-"""The fleet table: a row for each device, with what the operator knows of it."""
+"""The register: a row for each device, with what the operator knows of it."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -53,8 +53,8 @@ _HINTS = {"group": r"^(device|meter)?(type|kind|class|category)$", "every": r"in
 
 
 def read_fleet(source: Path | pa.Table, options: ReadOptions) -> Fleet:
-    """The fleet table in a file, a folder or memory, sorted by device and cell."""
-    where = str(source) if isinstance(source, Path) else "the fleet table"
+    """The register in a file, a folder or memory, sorted by device and cell."""
+    where = str(source) if isinstance(source, Path) else "the register"
     places: list[tuple[str, Rows]] = []
     count, cell_names = 0, CellNames(options)
     for file, state in tables_in(source, where, options, hasher_for(options)):

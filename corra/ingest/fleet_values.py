@@ -1,4 +1,4 @@
-"""The values of the fleet table's columns. Each reader returns ``None`` for text that it does not know."""
+"""The values of the register's columns. Each reader returns ``None`` for text that it does not know."""
 
 import re
 

@@ -17,7 +17,7 @@ from corra.options.tuning import Options
 def read_lists(
     options: CellOptions, read: ReadOptions, tables: Mapping[str, pa.Table] | None = None
 ) -> Lists:
-    """Read the lists of devices, the counters and the fleet table. ``tables`` in memory replace files."""
+    """Read the lists of devices, the counters and the register. ``tables`` in memory replace files."""
     named = (options.assignable, options.delayable) if isinstance(options, Options) else (None, None)
     assignable, delayable = (
         read_device_list(each, read) if isinstance(each, Path) else None for each in named

@@ -42,10 +42,10 @@ class ReadOptions(Strict):
     """Columns of the counters, as in cell=Sector,count=A+B. Also start, end, duration, total, mean, level."""
 
     fleet_columns: str | None = None
-    """Columns of the fleet table that have other names, as in device=Meter,group=Type."""
+    """Columns of the register that have other names, as in device=Meter,group=Type."""
 
     cell_names: LocalPath | None = None
-    """Table of cell_name and cell_id: a cell's name in the counters or the fleet table, and in the events."""
+    """Table of cell_name and cell_id: a cell's name in the counters or the register, and in the events."""
 
     timezone: TimeZone | None = None
     """The time zone of times that name none, as in Europe/Rome. By default UTC."""

@@ -57,8 +57,8 @@ def summary_line(file: Ingested) -> str:
         return file.safe_error or f"{file.path}: could not be read"
     if file.unchanged:
         return f"{file.path}: unchanged"
-    accesses = quantity(file.accesses, "access")
-    parts = [f"{accesses} ({file.identified:,} identified, {file.anonymous:,} anonymous)"]
+    named = f" ({file.identified:,} identified, {file.anonymous:,} anonymous)" * bool(file.anonymous)
+    parts = [quantity(file.accesses, "access") + named]
     if file.added != file.accesses:
         parts.append(f"{file.added:,} new")
     if file.skipped:

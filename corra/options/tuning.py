@@ -50,7 +50,7 @@ class Options(CellOptions):
     """Devices that wake within one slot of this length compete. Use the cell's access period."""
 
     preambles: Annotated[int, THE_CELL, KEPT, DEFINING] = Field(default=52, ge=1, le=MAX_PREAMBLES)
-    """The number of preambles that devices can choose from: N in the paper."""
+    """The number of preambles that devices choose from (the paper's N). --radio changes the default."""
 
     algorithm: Annotated[Literal["auto", "1", "2"], BeforeValidator(str), SEARCH, DEFINING] = "auto"
     """The paper's Algorithm 1 (exact, for few devices) or 2 (for many); auto picks by their number."""
@@ -210,13 +210,13 @@ class Options(CellOptions):
     def with_radio(self, radio: str | None) -> "Options":
         """The options for a cell whose devices have this radio, unless an option describes the cell's.
 
-        The paper's objective has no model of a radio, so it ignores the fleet table's.
+        The paper's objective has no model of a radio, so it ignores the register's.
         """
         described = "radio" in self.model_fields_set or self.sib2
         if radio is None or described or self.plain or self.objective == "throughput":
             return self
         given = self.model_dump(exclude_unset=True) | {"radio": radio}
-        return validated(Options, given, f"the fleet table gives the radio {radio} (--radio overrides that)")
+        return validated(Options, given, f"the register gives the radio {radio} (--radio overrides that)")
 
     def seeds(self, purpose: Literal["search", "evaluation"], count: int) -> range:
         """Seeds for replays. A search never meets the random numbers that judge its result."""

@@ -16,9 +16,11 @@ _BUSY = 0.25
 def checked(problem: Problem) -> Check | None:
     """The current version's prediction beside the traffic that came under it, if any has."""
     current, log, traffic = problem.current, problem.demand.log, problem.replays.likeliest
-    if not current or not current.scheme or not (promised := current.version.evidence.delivery):
+    if not (current and current.scheme and current.observed):
         return None
-    if problem.count and current.observed:
+    if not (promised := current.version.evidence.delivery):
+        return None
+    if problem.count:
         return _counted_check(problem, current.version.version, promised)
     since = -(-current.since_ns // traffic.tick_ns)
     fresh = (problem.replays.segments.stops > since) & (problem.replays.segments.sizes > 0)

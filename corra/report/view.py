@@ -5,6 +5,7 @@ What was measured comes first, and every other figure is called predicted or est
 
 from collections.abc import Sequence
 
+from corra.count.causes import ENOUGH
 from corra.count.records import Reports, outages_across, total_of
 from corra.diagnosis.findings import Diagnosis, PowerCut, Remedy, StormFinding
 from corra.radio.legal import NO_BARRING
@@ -19,7 +20,7 @@ from corra.support.wording import NOTABLE, quantity, share_text, shares_text
 
 _LISTED = 3
 """So many storms and outages get a line of their own."""
-_HEADROOM = "the largest multiple of this fleet that the cell can carry with 99.5% delivered"
+_HEADROOM = "of this fleet. With more devices than that, the cell delivers under 99.5%."
 
 Line = tuple[str, str]
 """A label and its statement. One without a label belongs to the line before it."""
@@ -67,7 +68,7 @@ def next_step_of(cell: Diagnosis) -> str | None:
             if best.delivery.trial == "running"
             else f"{with_settings_text(best.delivery)} predicted"
         )
-        return f"{'send delays' if best.delayed_devices else 'change the settings'}: {outcome}"
+        return f"{'use send delays' if best.delayed_devices else 'change the settings'}: {outcome}"
     if cell.reports and not cell.reports.arrived:
         return f"none of its {sum(cell.reports.devices.values()):,} devices was heard"
     return None
@@ -86,7 +87,7 @@ def findings_of(cell: Diagnosis) -> list[Line]:
     if any("storm-1" in storm.groups for storm in cell.storms):
         lines.append(("", "The devices of a group such as storm-1 wake together; see --write-fleet."))
     room = headroom_text(cell.headroom_range)
-    lines.append(("Headroom", "unknown" if room == "unknown" else f"Predicted: {room}, {_HEADROOM}"))
+    lines.append(("Headroom", "unknown" if room == "unknown" else f"Predicted: {room} {_HEADROOM}"))
     for remedy in sorted(cell.remedies, key=lambda each: not each.stands_alone):
         lines.append(("Delays" if remedy.delayed_devices else "Settings", _remedy_text(remedy, cell)))
     lines += [("" if place else "Notes", note) for place, note in enumerate(cell.notes)]
@@ -161,7 +162,7 @@ def _listed(label: str, texts: Sequence[str]) -> list[Line]:
 def _storm_text(storm: StormFinding, measured: bool) -> str:
     size = " to ".join(f"{each:,}" for each in dict.fromkeys(storm.demand))
     often = f"every {storm.every}" if storm.every else "once" if storm.count == 1 else f"{storm.count} times"
-    groups = groups_text(storm.groups)
+    groups = f"by group: {groups_text(storm.groups)}"
     lost = storm.demand[1] > storm.logged and storm.delivered[0] < 1
     return (
         f"{'Estimated' if lost and not measured else 'Measured'}: {size} wake-ups {often} ({groups})"
@@ -179,7 +180,7 @@ def _remedy_text(remedy: Remedy, cell: Diagnosis) -> str:
         f"backoff {remedy.backoff}" * bool(remedy.backoff),
         f"T300 {remedy.connection_timer}" * bool(remedy.connection_timer),
     ]
-    changes = ", ".join(filter(None, values)) + ", and no change to the cell" * remedy.stands_alone
+    changes = ", ".join(filter(None, values)) + " and no change to the cell" * remedy.stands_alone
     return prediction_text(changes, remedy.delivery, cell.deadlines)
 
 
@@ -191,5 +192,7 @@ def power_cut_text(cut: PowerCut) -> str:
         length = f"{seconds:.0f} s" if seconds < 180 else f"{seconds / 60:.0f} min"
     return (
         f"Predicted: if {cut.devices:,} devices boot within {cut.boot_spread}, {share_text(cut.attached)} "
-        f"attach within five tries, and it takes {length} until 99% have attached"
+        f"rejoin the network within five tries, and it takes {length} until 99% have rejoined."
+        + " Send delays do not apply then, but a random wait at boot helps; try --boot-spread."
+        * (cut.attached < ENOUGH)
     )

@@ -71,7 +71,7 @@ def prediction_text(changes: str, delivery: Delivery, deadlines: Sequence[str]) 
     """What some ``changes`` should deliver, and what they cost."""
     if delivery.trial == "running":
         return f"Try {changes}. Their effect cannot be predicted."
-    gain = f"{with_settings_text(delivery)} get through within {deadline_text(deadlines)} with {changes}"
+    gain = f"with {changes}, {with_settings_text(delivery)} get through within {deadline_text(deadlines)}"
     delay = f"The mean delay is {'about ' * rough_sides(delivery)[1]}{delivery.mean_delay_s:.3g} s"
     return f"Predicted: {gain}. {'; '.join([delay, *costs_of(delivery), *delivery.cautions])}."
 

@@ -80,7 +80,9 @@ def tell_of(carried_by_cell: Mapping[str, Mapping[str, Any]]) -> None:
 def _value_text(value: object) -> str:
     if not isinstance(value, list):
         return str(value)
-    return quantity(len(value), "table") if value and isinstance(value[0], dict) else ",".join(value)
+    if not value:
+        return "none"
+    return quantity(len(value), "table") if isinstance(value[0], dict) else ",".join(value)
 
 
 def _unusual(values: Mapping[str, Any]) -> dict[str, Any]:

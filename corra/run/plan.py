@@ -106,7 +106,7 @@ def plan_jobs(settings: Settings, store: Store, earlier: Status) -> tuple[list[J
             carried[cell_id] = carried_over(kept, given, settings.unset)
             job = replace(job, options=with_carried(given, carried[cell_id]))
             job = planned(job, settings, read, stored)
-            if carried[cell_id].get("radio") == job.lists.radio:  # The fleet table says so anyway.
+            if carried[cell_id].get("radio") == job.lists.radio:  # The register says so anyway.
                 carried[cell_id].pop("radio", None)
         except (CorraError, OSError) as error:
             idle.append(job.failed(error))

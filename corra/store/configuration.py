@@ -122,7 +122,7 @@ class Delivery(Access):
     untouched_range: tuple[float, float] | None = None
     """The least and the most that is delivered, over the scenarios that fit."""
     groups: dict[str, GroupDelivery] = {}
-    """By the fleet table's groups. Empty for a calm cell without one."""
+    """By the register's groups. Empty for a calm cell without one."""
     untouched_delivered: float
     untouched_success_rate: float
     untouched_collision_rate: float
@@ -162,7 +162,7 @@ class Delivery(Access):
         if self.downlink_load and self.downlink_load > SAFE_LOAD:
             found.append(downlink_warning(self.downlink_load, SAFE_LOAD))
         if self.margin and 1 <= self.margin[0] < 2:
-            found.append(f"the delays hold up to {floor(10 * self.margin[0]) / 10:g} times this load")
+            found.append(f"the delays still work at {floor(10 * self.margin[0]) / 10:g} times this load")
         elif self.margin and self.margin[0] < 1:
             found.append("the delays leave no margin for more load")
         return found
@@ -262,7 +262,7 @@ class Provenance(Record):
     input_digest: str = ""
     """SHA-256 of the slotted activity."""
     demand_digest: str | None = None
-    """SHA-256 of the demand's scenarios, the fleet table and the options, if retries were replayed."""
+    """SHA-256 of the demand's scenarios, the register and the options, if retries were replayed."""
     assignable_digest: str | None = None
     """SHA-256 of the list of assignable devices, if there was one."""
     options: dict[str, Any] = {}

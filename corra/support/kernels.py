@@ -73,7 +73,7 @@ class _Progress(event.Listener):  # type: ignore[misc]
         self._log("compiling %s for this machine, which is needed only once", compiling)
 
     def on_end(self, compiling: event.Event) -> None:
-        self._log("compiled %s", compiling)
+        self._log("compiled %s, which is needed only once", compiling)
 
     def _log(self, message: str, compiling: event.Event) -> None:
         if (function := compiling.data["dispatcher"].py_func) in _KERNELS:

@@ -31,7 +31,8 @@ def shares_text(bounds: tuple[float, float], likeliest: float | None = None) -> 
 
 def downlink_warning(load: float, safe: float) -> str:
     """What to say of a prediction that loads an NB-IoT cell's downlink past what is known to work."""
-    return f"the downlink may lose reports, since its load is {load:.2f} and only {safe} is known to be safe"
+    need = f"the cell's replies need {load:.0%} of its capacity and only {safe:.0%} is known to be safe"
+    return f"the downlink may lose reports, since {need}"
 
 
 def gain_text(gain: float | None, tuned: bool = False) -> str:

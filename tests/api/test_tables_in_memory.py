@@ -62,8 +62,8 @@ def test_the_functions_take_them(tmp_path):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"fleet": FLEET.assign(every="often")}, "the fleet table, row 1, column 'every'"),
-        ({"fleet": FLEET[:0]}, "the fleet table: lists no devices"),
+        ({"fleet": FLEET.assign(every="often")}, "the register, row 1, column 'every'"),
+        ({"fleet": FLEET[:0]}, "the register: lists no devices"),
         ({"counters": FLEET}, "the counters: no column of counts"),
     ],
 )

@@ -92,7 +92,7 @@ def test_a_device_that_moved_counts_where_its_reports_arrive():
 
 
 def test_a_count_needs_a_register_with_periods():
-    with pytest.raises(corra.InputError, match="fleet table with the column every"):
+    with pytest.raises(corra.InputError, match="register with the column every"):
         corra.count_reports(reports(0)[["timestamp", "device_id"]], times="served")
 
 

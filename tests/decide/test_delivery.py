@@ -216,4 +216,4 @@ def test_coarse_times_get_a_notice_only_where_fixed_preambles_are_sought(notices
     corra.configure(trace, objective="throughput", barring_only=True)
     assert notices == []
     corra.configure(trace, objective="throughput", starts=1)
-    assert "steps of 1s, coarser than the 10ms slot" in notices[0]
+    assert "steps of 1s, too coarse to choose fixed preambles" in notices[0]

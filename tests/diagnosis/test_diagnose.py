@@ -20,7 +20,7 @@ CHOKED, CALM = utility(1400, 0.3, options=SMALL), utility(150, 0.6, options=SMAL
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    """A log of two cells, and the fleet table of the one that fails."""
+    """A log of two cells, and the register of the one that fails."""
     folder = tmp_path_factory.mktemp("site")
     logs = []
     for name, cell in (("calm", CALM), ("choked", CHOKED)):

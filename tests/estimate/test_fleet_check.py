@@ -1,4 +1,4 @@
-"""Notices about a fleet table that does not fit the log."""
+"""Notices about a register that does not fit the log."""
 
 import numpy as np
 import pyarrow as pa
@@ -30,7 +30,7 @@ def said(seconds=(0,), **columns):
 
 def test_ids_that_are_spelled_another_way_are_counted_by_the_way():
     case, prefix, zeros = said(device=["7", "08", "AA", "9", "silent"])
-    assert "1 of the fleet table's 5 ids differ from the log's only in letter case, as 'AA' does from" in case
+    assert "1 of the register's 5 ids differ from the log's only in letter case, as 'AA' does from" in case
     assert "only in the prefix imsi-, as '9' does from 'imsi-9'" in prefix
     assert zeros.startswith("2 of") and "leading zeros, as '7' does from '007'" in zeros
 

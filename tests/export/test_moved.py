@@ -15,7 +15,9 @@ from corra.export.behind import remember_targets, targets_behind
 from corra.export.catalog import FORMATS
 from corra.export.settings import ExportTarget
 from corra.export.sync import export_all
+from corra.store.configuration import Provenance, Window
 from corra.store.traces import Traces
+from corra.support.durations import to_datetime
 from tests.cells import events_of, in_cell, window
 from tests.export.samples import configuration, delayed, store_of
 
@@ -89,6 +91,15 @@ def test_values_that_the_new_cell_does_not_need_are_taken_away(tmp_path, cli):
     hear(store, log("north", ("x", 10)), log("south", ("x", 20)))
     assert rows(cli, store) == []
     assert rows(cli, store, "--since", "previous") == [("x", "south", "removed")]
+
+
+@pytest.mark.parametrize(("end_s", "expected"), [(15, [("x", "south", "removed")]), (30, [])])
+def test_only_a_version_from_before_the_move_can_have_reached_the_device(tmp_path, cli, end_s, expected):
+    window = Window(start=to_datetime(0), end=to_datetime(end_s * 10**9))
+    north = delayed({"x": NORTH}).model_copy(update={"provenance": Provenance(window=window)})
+    store = store_of(tmp_path, north, delayed({}, "south"))
+    hear(store, log("north", ("x", 10)), log("south", ("x", 20)))
+    assert rows(cli, store, "--since", "previous") == expected
 
 
 def test_files_follow_a_move_without_a_new_version_and_are_not_made_again_otherwise(

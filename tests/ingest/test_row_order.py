@@ -1,4 +1,4 @@
-"""Repeating, shuffling or splitting the rows of a log, a fleet table or counters changes no result."""
+"""Repeating, shuffling or splitting the rows of a log, a register or counters changes no result."""
 
 from datetime import datetime, timedelta
 from itertools import accumulate

@@ -41,7 +41,7 @@ def test_the_worst_cell_leads_with_all_that_is_known_of_it(opened):
                 "losing",
                 "15.0% to 30.0% predicted",
                 "×0.21 to ×0.34",
-                "send delays: 97.0% to 100.0% predicted",
+                "use send delays: 97.0% to 100.0% predicted",
             ],
             ["open", "unknown", "5.0% to 100.0% predicted", "×0.1 to ×6.3", "–"],
             ["doubted", "unknown", "at most 100.0% predicted", "×1/64 or less to ×2", "–"],

@@ -2,6 +2,7 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 
 import corra
@@ -34,6 +35,32 @@ def test_publishing_does_not_make_a_cell_healthy(published):
     assert cell["not_yet_observed"]["delivered"][1] >= 0.995
     assert [each["version"] for each in cell["reports"]["by_version"]] == [None]
     assert Store(published / "store").load().described.radio == "nb-iot"
+
+
+def test_a_version_without_a_log_changes_no_estimate(tmp_path):
+    """Its long delays must not be taken for a sign that the logged storms had long lulls."""
+    cell = FieldCell(names(700), levels=(0.85, 0.12, 0.03))
+    later = FieldCell(names(900)[700:]).live(range(4))[0]
+    later["timestamp"] += pd.Timedelta("90s")
+    log = pd.concat([cell.live(range(4))[0], later])
+    log.to_parquet(path := tmp_path / "log.parquet", index=False)
+    FieldCell(names(900)).register.to_csv(fleet := tmp_path / "fleet.csv", index=False)
+    run_stages(tmp_path / "store", path, options={"fleet": fleet, "barring_only": True, "tune": "none"})
+    [stored], [read] = corra.diagnose(tmp_path / "store"), corra.diagnose(path, fleet=fleet, times="served")
+    assert stored["not_yet_observed"]
+    assert (stored["headroom_range"], stored["picture"]) == (read["headroom_range"], read["picture"])
+
+
+def test_another_option_on_the_same_log_raises_no_alarm(published, tmp_path, notices):
+    store = shutil.copytree(published, tmp_path / "copy") / "store"
+    [status] = run_stages(store, options={"common_wait": True}).cells
+    assert (status.not_yet_observed, status.check, status.shortfall) == (True, None, None)
+    assert any("tune = none from an earlier run" in each for each in notices)
+
+
+def test_a_congested_cell_says_how_many_devices_it_cannot_judge(published):
+    [cell], log = corra.diagnose(published / "store"), pd.read_parquet(published / "log-0.parquet")
+    assert f"no report from {700 - log['device_id'].nunique()} devices" in cell["notes"][-1]
 
 
 @pytest.mark.parametrize(("uptake", "verdict"), [(0, "losing"), (0.5, "losing"), (1, "healthy")])

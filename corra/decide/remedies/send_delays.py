@@ -27,7 +27,7 @@ def obstacle_to_delays(problem: Problem) -> str:
     if problem.may_be_calm:
         return "the cell may be calm, so corra offers only what does a calm cell no harm"
     if problem.hides_devices:
-        return "the log lacks too many devices to hand out send delays; a fleet table (--fleet) names them"
+        return "the log lacks too many devices to hand out send delays; a register (--fleet) names them"
     return ""
 
 
