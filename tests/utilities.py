@@ -62,7 +62,7 @@ class Utility:
         self.fleet.to_csv(folder / "fleet.csv", index=False)
         return folder / "fleet.csv"
 
-    def live(self, folder, configuration=None, name="log", deadline=None):
+    def live(self, folder, configuration=None, name="log", deadline=None, seed=99):
         """Write the log and the counters under a configuration, and give the true figures by group."""
         options = {key: value for key, value in self.options.items() if key not in ("preambles", "slot")}
         options |= {"deadline": deadline, "fleet": None} if deadline else {"fleet": self.fleet_file(folder)}
@@ -74,7 +74,7 @@ class Utility:
             replace(setup.scenarios[0], capture=self.capture),
             np.random.default_rng(len(self.wake_ups)),
         )
-        result = replay(traffic, setup.scheme, setup.cell, 99, listen=True)
+        result = replay(traffic, setup.scheme, setup.cell, seed, listen=True)
         through = result.served != GAVE_UP
         times = result.served[through] * traffic.tick_ns
         lags_s = rng.gamma(3, self.lag_s / 8, len(times)).clip(0, self.lag_s)

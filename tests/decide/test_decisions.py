@@ -64,6 +64,7 @@ def test_the_evidence_is_held_out_and_true(first):
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.slow
 def test_the_gate_lets_through_at_most_one_truly_worse_configuration_in_twenty(scenario):
     assert outcomes(scenario, 20, starts=2)[1] <= 1
 

@@ -128,7 +128,8 @@ def test_counters_that_cannot_be_right_are_left_out(shift_s, preambles, notice):
     log = log_of(models.beta_arrivals(500))
     start = log.times_ns[:1] + shift_s * SECOND
     demand = estimated(log, counters=Counters(start, start + 900 * SECOND, np.array([preambles])))
-    assert (sizes(demand), demand.has_counters) == (sizes(estimated(log)), False)
+    assert sizes(demand) == sizes(estimated(log))
+    assert demand.has_counters  # So that no advice asks for the file that was given.
     assert notice in demand.notices[0]
 
 

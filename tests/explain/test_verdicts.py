@@ -1,6 +1,7 @@
 """What corra says of a cell from a utility's data, and what it then dares to do."""
 
 from dataclasses import replace
+from statistics import fmean
 
 import pandas as pd
 import pytest
@@ -128,9 +129,10 @@ def test_barring_says_what_a_group_pays_and_a_protected_group_pays_nothing(tmp_p
         for each in (cell, guarded)
     )
     assert "the group 'phone' falls from" in free.reason
-    before, after = cell.live(tmp_path), cell.live(tmp_path, held)
-    assert after["phone"].delivered >= before["phone"].delivered - 0.015
-    assert after["meter"].delivered > before["meter"].delivered + 0.1
+    # One replay has only 280 phones' wake-ups, and varies by half a point.
+    before, after = cell.live(tmp_path), [cell.live(tmp_path, held, seed=seed) for seed in range(100, 140)]
+    assert fmean(each["phone"].delivered for each in after) >= before["phone"].delivered - 0.01
+    assert min(each["meter"].delivered for each in after) > before["meter"].delivered + 0.1
 
 
 def test_a_cell_that_copes_is_not_barred_for_its_long_slots():

@@ -28,6 +28,7 @@ out = "out/json"
 S = "--settings", "s.toml"
 
 
+@pytest.mark.slow
 def test_a_dry_run_an_approval_a_rejection_and_a_rollback(corra, cli, tmp_path, monkeypatch):
     (tmp_path / "site").mkdir()
     monkeypatch.chdir(tmp_path)

@@ -46,6 +46,7 @@ def rows_of(api, kind, run):
 @pytest.mark.parametrize(
     ("trace", "slot", "algorithm"), [("seismic", "5s", "1"), ("alarms_microwave", "10s", "2")]
 )
+@pytest.mark.slow
 def test_a_real_trace_is_published_once(corra, shared, tmp_path, trace, slot, algorithm):
     arguments = (
         "run",
@@ -109,6 +110,7 @@ def test_a_fault_deep_in_a_named_file_changes_nothing(corra, prefect_api, tmp_pa
     )
 
 
+@pytest.mark.slow
 def test_a_failed_push_is_retried_by_the_next_run_and_a_rollback_is_pushed(corra, tmp_path):
     saved(tmp_path / "in/0.parquet", window(0))
     with netconf_server() as server:

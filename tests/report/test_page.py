@@ -61,6 +61,7 @@ def test_every_chart_is_drawn_and_ids_stay_text(opened, tmp_path):
         assert page.locator("#fleet tbody tr:visible").count() == 1
 
 
+@pytest.mark.slow
 def test_850_real_cells_stay_small_and_all_open(opened, shared, tmp_path):
     trace = shared / "traces/push_buttons/events.parquet"
     run_stages(tmp_path / "store", trace, options={"slot": "10s"}, read={"cell_column": "site"})
@@ -76,6 +77,7 @@ def test_850_real_cells_stay_small_and_all_open(opened, shared, tmp_path):
         assert column(page, "Devices logged")[0] == str(most)
 
 
+@pytest.mark.slow
 def test_the_page_does_not_grow_with_the_devices(opened, tmp_path):
     run_stages(tmp_path / "store", saved(tmp_path / "t.parquet", models.groups(50_000, 20, 0.0006, 20_000)))
     with opened() as (page, size):

@@ -16,6 +16,7 @@ from tests.storms import TR, UNTOUCHED, loop, outcome, storm, write_cell_log
 CELL = TR | {"barring_only": True}
 
 
+@pytest.mark.slow
 def test_the_loop_rescues_settles_and_lets_go(tmp_path, cli):
     storms = [storm(30_000 if index < 4 else 5000, index) for index in range(6)]
     versions, statuses = zip(*loop(tmp_path, storms, options=CELL, window="9min"), strict=True)
@@ -30,6 +31,7 @@ def test_the_loop_rescues_settles_and_lets_go(tmp_path, cli):
     assert Store(tmp_path / "store").load().barring_factor == 1
 
 
+@pytest.mark.slow
 def test_a_version_that_never_went_on_air_is_noticed(tmp_path, cli):
     for index in (0, 1):
         log = write_cell_log(tmp_path / f"{index}.parquet", UNTOUCHED, storm(30_000, index))
@@ -41,11 +43,13 @@ def test_a_version_that_never_went_on_air_is_noticed(tmp_path, cli):
 @pytest.mark.parametrize(
     "trace", [storm(13_000), storm(90_000, model=models.uniform_arrivals)], ids=["storm", "steady"]
 )
+@pytest.mark.slow
 def test_a_cell_that_copes_is_not_barred(tmp_path, trace):
     run_stages(tmp_path / "store", write_cell_log(tmp_path / "log.parquet", UNTOUCHED, trace), options=CELL)
     assert Store(tmp_path / "store").load().barring_factor == 1
 
 
+@pytest.mark.slow
 def test_delays_do_not_creep(tmp_path):
     options = {
         "slot": "10ms",
@@ -86,7 +90,7 @@ def test_simulate_writes_a_log_that_says_what_its_times_mean(cli, tmp_path, monk
     assert cli("simulate", "cell.json", "--model", "beta", "--runs", 2, "--log", "log.parquet").status == 0
     assert cli("ingest", "log.parquet", "--out", "again.parquet").status == 0
     cell = "--slot", "5ms", "--preambles", 54, "--collisions", "unheard", "--barring-only"
-    assert "the demand is an estimate" in " ".join(cli("optimize", "again.parquet", *cell).out.split())
+    assert "demand is estimated from a log" in " ".join(cli("optimize", "again.parquet", *cell).out.split())
     assert "tuned for delivery" not in cli("optimize", "again.parquet", *cell, "--times", "woke").out
     assert "is also an input" in cli("simulate", "cell.json", "log.parquet", "--log", "log.parquet").err
 
