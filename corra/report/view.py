@@ -5,7 +5,6 @@ What was measured comes first, and every other figure is called predicted or est
 
 from collections.abc import Sequence
 
-from corra.count.causes import ENOUGH
 from corra.count.records import Reports, outages_across, total_of
 from corra.diagnosis.findings import Diagnosis, PowerCut, Remedy, StormFinding
 from corra.radio.legal import NO_BARRING
@@ -194,5 +193,5 @@ def power_cut_text(cut: PowerCut) -> str:
         f"Predicted: if {cut.devices:,} devices boot within {cut.boot_spread}, {share_text(cut.attached)} "
         f"rejoin the network within five tries, and it takes {length} until 99% have rejoined."
         + " Send delays do not apply then, but a random wait at boot helps; try --boot-spread."
-        * (cut.attached < ENOUGH)
+        * (cut.attached < 1 - NOTABLE)
     )

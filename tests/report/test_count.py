@@ -165,7 +165,7 @@ def test_a_proposal_shows_the_delay_that_it_costs_and_who_waits(cell_page):
     with cell_page("quay") as page:
         text = page.locator(".proposal > p").nth(1).text_content()
         assert text.startswith("Predicted: ")
-        assert "within the 5min deadline with 300 send delays" in text
+        assert "with 300 send delays of up to 293 s, 100.0% get through within the 5min deadline" in text
         assert 100 < float(text.partition("The mean delay is ")[2].removeprefix("about ").split()[0]) < 160
         assert [row[:4] for row in rows_of(page, ".proposal .waits")] == [
             ["meter", "300", "300", "0"],

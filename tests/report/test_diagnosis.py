@@ -75,7 +75,7 @@ def test_the_worst_cell_leads_with_all_that_is_known_of_it(opened):
         text = page.locator("#cell").text_content()
         for words in (
             f"The group {MARKUP} falls from 99.90% to about 87.5%",
-            "13.0% attach",
+            "13.0% rejoin",
             "over two hours",
             "every meter can take one",
         ):
