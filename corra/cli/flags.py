@@ -19,7 +19,7 @@ StoreFlag = Annotated[
     Path | None, Parameter(name="--store", help="The folder in which corra run keeps events and versions.")
 ]
 SettingsFlag = Annotated[
-    Path | None, Parameter(name="--settings", help="A settings file that names the store.")
+    Path | None, Parameter(name="--settings", help="A TOML settings file, which can name the store.")
 ]
 CellFlag = Annotated[
     str | None, Parameter(name="--cell", help="The cell's id. Not needed if there is only one.")
