@@ -26,6 +26,8 @@ def run_and_exit() -> NoReturn:
     except KeyboardInterrupt:
         print("error: interrupted", file=sys.stderr)
         status = INTERRUPTED
+    if status == INTERRUPTED:  # If Ctrl-C came within an exec(), Python would end by the signal instead.
+        os._exit(status)
     gc.freeze()  # Or Python would search everything for cycles on its way out.
     sys.exit(status)
 
