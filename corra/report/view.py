@@ -103,9 +103,11 @@ def total_rows(counted: Sequence[Reports], cells: int) -> list[Line]:
     if not counted:
         return []
     total, some = total_of(counted), f" in {quantity(len(counted), 'cell')}" * (len(counted) < cells)
+    earlier = total.due > sum(each.by_version[-1].due for each in counted)
+    both = ", before and after the new versions" * earlier
     outages = [f"Nothing arrived {each}, in {quantity(n, 'cell')}" for each, n in outages_across(counted)]
     return [
-        ("Measured", f"{total.text}{some}."),
+        ("Measured", f"{total.text}{some}{both}."),
         *_of_versions(counted),
         *missing_rows(total),
         *_listed("Outage", outages),
@@ -147,7 +149,7 @@ def _of_versions(counted: Sequence[Reports]) -> list[Line]:
 
 def missing_rows(reports: Reports) -> list[Line]:
     """The missing reports by cause, and the devices at fault."""
-    faults = [f"{n:,} {name}" for name, n in reports.devices.items() if name in ("silent", "weak", "moved")]
+    faults = [f"{n:,} {name}" for name in ("silent", "weak", "moved") if (n := reports.devices.get(name))]
     whole = " under all versions" * (len(reports.by_version) > 1)
     missing = ("Missing", f"{quantity(reports.due - reports.arrived, 'report')}{whole}: {reports.missing}")
     return [missing] * (reports.arrived < reports.due) + [("Devices", ", ".join(faults))] * bool(faults)

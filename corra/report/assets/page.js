@@ -36,12 +36,12 @@ function namedInAddress() {
   }
 }
 
-// The address names the cell. Without one, show the worst, or if all is well the largest gain.
+// The address names the cell. Without one, show the first, which is the worst.
 function showNamed() {
   const name = namedInAddress(), named = cells.findIndex((cell) => cell.id === name);
   if (named >= 0) show(named);
   else if (name) draw(-1, "No such cell", html("p", {}, `This report has no cell “${name}”.`));
-  else if (cells.length) show(rows[0].classList.contains("attention") ? 0 : cells.reduce((best, cell, at) => ((cell.gain ?? 0) > (cells[best].gain ?? 0) ? at : best), 0));
+  else if (cells.length) show(0);
 }
 
 function moveToCell() {
