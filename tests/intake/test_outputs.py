@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from pyarrow import csv
 
+from corra.export.sync import export_all
 from corra.intake.into_store import ingest_into_store
 from corra.run.settings import Settings
 from tests.cells import in_cell, saved, window
@@ -24,6 +25,7 @@ def test_a_run_reads_the_traces_beside_its_own_files(tmp_path, source, out):
     run_stages(tmp_path / "store", first, **places)
     settings = Settings(store=tmp_path / "store", sources=str(tmp_path / source), **places)
     assert len(list(tmp_path.rglob("*.csv"))) == 2  # The export and the metrics.
+    assert [each.changed for each in export_all(settings.open_store(), settings.exports)] == [False]
 
     csv.write_csv(in_cell(window(1), "north/1"), later := tmp_path / "later.csv")
     assert files_read(settings) == [Path(first), later]

@@ -142,7 +142,7 @@ def test_it_reads_on_a_phone_and_prints_whole_on_a4(crowded):
         page.emulate_media(media="print")
         page.set_viewport_size({"width": 703, "height": 1000})  # A4 without its margins.
         assert max(box["right"] for box in boxes(page, "table, svg, canvas")) <= 703
-        assert not any(overlap(*pair) for pair in combinations(boxes(page, "figure, .register"), 2))
+        assert not any(overlap(*pair) for pair in combinations(boxes(page, "figure, .fleet table"), 2))
 
     assert page.locator("#fleet th:visible").count() == 14
     assert page.evaluate(
