@@ -74,7 +74,7 @@ class Count:
     @property
     def hidden_devices(self) -> int:
         """How many devices were never heard in a storm, so that they may be dead or only unlucky."""
-        return len(np.unique(self.due.devices[(self.causes == CONGESTION) & (self._heard == 0)]))
+        return len(np.unique(self.due.devices[self._hidden]))
 
     @property
     def verdict(self) -> Verdict:
@@ -89,7 +89,7 @@ class Count:
         least = self.totals[ARRIVED] / max(1, self.working)
         if not self.congested:
             return least, 1.0
-        unheard = np.count_nonzero((self.causes == CONGESTION) & (self._heard == 0)) / self.working
+        unheard = np.count_nonzero(self._hidden) / self.working
         return least, min(least / (1 - min(unheard, _MOST_DEAD)), least + _WIDEST)
 
     @property
@@ -173,6 +173,11 @@ class Count:
         """The count once a later log has shown these devices to be silent although the cell had room."""
         dead = devices[self.due.devices] & (self._heard == 0) & (self.causes != OUTAGE)
         return replace(self, causes=np.where(dead, np.int8(SILENT), self.causes))
+
+    @property
+    def _hidden(self) -> Mask:
+        """Which reports were lost in a storm, and are from a device that was never heard."""
+        return np.asarray((self.causes == CONGESTION) & (self._heard == 0))
 
     @cached_property
     def _heard(self) -> Longs:
