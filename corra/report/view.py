@@ -19,7 +19,7 @@ from corra.support.wording import NOTABLE, quantity, share_text, shares_text
 
 _LISTED = 3
 """So many storms and outages get a line of their own."""
-_HEADROOM = "of this fleet. With more devices than that, the cell delivers under 99.5%."
+_HEADROOM = "Predicted: the largest fleet for which the cell delivers 99.5% is {} of today's."
 
 Line = tuple[str, str]
 """A label and its statement. One without a label belongs to the line before it."""
@@ -86,7 +86,7 @@ def findings_of(cell: Diagnosis) -> list[Line]:
     if any("storm-1" in storm.groups for storm in cell.storms):
         lines.append(("", "The devices of a group such as storm-1 wake together; see --write-fleet."))
     room = headroom_text(cell.headroom_range)
-    lines.append(("Headroom", "unknown" if room == "unknown" else f"Predicted: {room} {_HEADROOM}"))
+    lines.append(("Headroom", "unknown" if room == "unknown" else _HEADROOM.format(room)))
     for remedy in sorted(cell.remedies, key=lambda each: not each.stands_alone):
         lines.append(("Delays" if remedy.delayed_devices else "Settings", _remedy_text(remedy, cell)))
     lines += [("" if place else "Notes", note) for place, note in enumerate(cell.notes)]
